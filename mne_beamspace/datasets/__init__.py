@@ -1,0 +1,12 @@
+"""A template head and simulated experiments, built with no download."""
+
+from ._simulation import Experiment, simulate_epochs, simulate_experiment
+from ._template import Template, load_template
+
+__all__ = [
+    "Experiment",
+    "Template",
+    "load_template",
+    "simulate_epochs",
+    "simulate_experiment",
+]
