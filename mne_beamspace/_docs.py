@@ -1,0 +1,83 @@
+"""Parameter descriptions that several public functions share."""
+
+import re
+import textwrap
+from collections.abc import Callable
+from typing import TypeVar
+
+_F = TypeVar("_F", bound=Callable[..., object])
+
+_ENTRIES = {
+    "forward": """
+forward : mne.Forward
+    The forward solution, with fixed or free orientations, on any source space.
+""",
+    "label": """
+label : mne.Label | mne.BiHemiLabel | mne.SourceSpaces | Sphere | str | list | None
+    The region of interest. A string names a volume label of the source space, and a
+    list joins regions. ``None`` is the whole forward, or the region for which a given
+    ``Beamspace`` was designed.
+""",
+    "window": """
+tmin, tmax : float | None
+    The window to localize, in seconds. ``None`` is the start or end of the data.
+    Leave the data uncropped: the noise is learned from all of each epoch.
+""",
+    "beamspace": """
+beamspace : "auto" | int | Beamspace | None
+    ``"auto"`` chooses the dimension from the region and the amount of data, an
+    integer sets it, and ``None`` stays in sensor space.
+""",
+    "noise_cov": """
+noise_cov : mne.Covariance | "window" | None
+    ``None`` estimates the noise from the epochs' residuals, or from the baseline of
+    an average. A covariance of single trials is used as given. ``"window"`` runs the
+    method just as it was published, on the window alone.
+""",
+    "n_dipoles": """
+n_dipoles : int
+    The number of sources. Several are found in turn and then refitted jointly.
+""",
+    "n_dipoles_auto": """
+n_dipoles : int | "auto"
+    The number of sources, which ``"auto"`` counts. Several are found in turn and then
+    refitted jointly.
+""",
+    "bem": """
+bem : mne.bem.ConductorModel | path-like | None
+    The head model from which ``forward`` was computed. With it, each position is
+    refined between the source points.
+trans : mne.transforms.Transform | path-like | None
+    The transform between head and MRI, for ``bem``. ``None`` takes the forward's.
+""",
+    "rank": """
+rank : int | dict | "info" | "full" | None
+    An upper limit on the rank, in all or by channel type (``{"meg": 64}``). It is
+    seldom needed, since the rank is found from the header and the data.
+""",
+    "info": """
+info : mne.Info | None
+    The measurement info; needed only with a ``Covariance``.
+""",
+    "rng": """
+rng : int | numpy.random.Generator | None
+    The seed or generator.
+""",
+    "stc_dipoles": """
+stc : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+    The map over the region, with one time point; larger is more likely.
+dipoles : list of mne.Dipole
+    The sources, strongest first, each with one row for each sample of the window.
+    ``gof`` is that of all dipoles together, on whitened beamspace data.
+""",
+}
+
+
+def fill_docs(function: _F) -> _F:
+    """Replace each docstring line that reads ``{name}`` by the shared entry."""
+
+    def entry(match: re.Match[str]) -> str:
+        return textwrap.indent(_ENTRIES[match[2]].strip(), match[1])
+
+    function.__doc__ = re.sub(r"(?m)^( *)\{(\w+)\}$", entry, function.__doc__ or "")
+    return function

@@ -1,0 +1,47 @@
+"""From arrays back to MNE objects."""
+
+import mne
+import numpy as np
+
+from .core import Array
+from .core.moments import TimeCourse
+from .prepare.lead_fields import Region
+from .prepare.regions import HEMISPHERES, subject_of
+
+SourceMap = mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+Localization = tuple[SourceMap, list[mne.Dipole]]
+
+
+def region_vertices(region: Region) -> list[Array]:
+    """List the region's vertices in each part of the source space."""
+    src = region.forward["src"]
+    inside = np.zeros(region.forward["nsource"], dtype=bool)
+    inside[region.indices] = True
+    masks = np.split(inside, np.cumsum([s["nuse"] for s in src])[:-1])
+    vertices = [s["vertno"][mask] for s, mask in zip(src, masks)]
+    if src.kind == "surface" and len(src) == 1:
+        vertices.insert(int(src[0]["id"] == HEMISPHERES["lh"]), np.zeros(0, dtype=int))
+    return vertices
+
+
+def make_stc(
+    region: Region, values: Array, tmin: float = 0.0, tstep: float = 1.0
+) -> SourceMap:
+    """Put ``(n_sources,)`` or ``(n_sources, n_times)`` values on a region."""
+    src = region.forward["src"]
+    classes = {"surface": mne.SourceEstimate, "mixed": mne.MixedSourceEstimate}
+    return classes.get(src.kind, mne.VolSourceEstimate)(
+        np.reshape(values, (len(region), -1)),
+        region_vertices(region),
+        tmin=tmin,
+        tstep=tstep,
+        subject=subject_of(src),
+    )
+
+
+def make_dipole(course: TimeCourse, times: Array) -> mne.Dipole:
+    """Make a dipole with one row for each time."""
+    positions = np.tile(course.dipole.position, (len(times), 1))
+    return mne.Dipole(
+        times, positions, course.amplitude, course.orientation, course.gof
+    )

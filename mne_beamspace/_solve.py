@@ -1,0 +1,125 @@
+"""The steps that every localizer takes, from a prepared problem to MNE objects."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from ._logging import listing, logger, warn
+from ._results import Localization, make_dipole, make_stc
+from .core import Array
+from .core.interference import find_interference
+from .core.method import Method
+from .core.moments import fit_time_courses
+from .core.refine import refine
+from .core.search import Fit, locate
+from .core.statistics import Statistics
+from .prepare.checks import check_choice
+from .prepare.problem import Instance, Problem, most_dipoles, prepare
+from .prepare.regions import RegionLike
+
+_SHARED = (
+    "tmin",
+    "tmax",
+    "beamspace",
+    "noise_cov",
+    "n_dipoles",
+    "bem",
+    "trans",
+    "rank",
+    "info",
+)
+
+
+def localize(
+    method: Method,
+    inst: Instance,
+    forward: mne.Forward,
+    label: RegionLike,
+    **options: Any,
+) -> Localization:
+    """Run a method with the arguments that all localizers share."""
+    problem = prepare(method, inst, forward, label, **options)
+    stats = problem.summarize(None)
+    stats = stats.without(interference(problem, stats))
+    fit = locate(method, stats, problem.sources, count_dipoles(problem, stats))
+    return make_results(problem, stats, refined(problem, stats, fit))
+
+
+def shared_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Pick, from a localizer's arguments, the keywords that all localizers have."""
+    return {name: arguments[name] for name in _SHARED if name in arguments}
+
+
+def make_method(name: str, options: dict[str, Any]) -> tuple[Method, dict[str, Any]]:
+    """Build a method from the name of its function, and return the other options."""
+    methods: dict[str, Any] = {cls.name: cls for cls in _subclasses(Method) if cls.name}
+    check_choice("method", name, sorted(methods))
+    own = {field.name for field in fields(methods[name])}
+    if unknown := sorted(set(options) - own - set(_SHARED)):
+        raise TypeError(f"{name} has no option {listing(unknown)}.")
+    method = methods[name](**{key: options[key] for key in own & set(options)})
+    return method, shared_options(options)
+
+
+def interference(problem: Problem, stats: Statistics) -> Array:
+    """Get the fields of the evoked sources outside the region, to be nulled."""
+    outside = problem.region.outside()
+    if stats.kind != "response" or len(outside) == 0:
+        return np.zeros((0, problem.space.n_dims))
+    nulls, dominant = find_interference(
+        stats, problem.sources, outside.sources(problem.space)
+    )
+    if dominant:
+        warn(
+            f"The response comes mostly from beyond the rim of {problem.region.name}, so "
+            "its source may lie outside. Check with a larger region."
+        )
+    elif len(nulls):
+        logger.info("Nulling evoked activity from outside the region")
+    return nulls
+
+
+def count_dipoles(problem: Problem, stats: Statistics) -> int:
+    """Get the number of dipoles that was asked for, or else count them."""
+    if problem.n_dipoles is not None:
+        return problem.n_dipoles
+    count = problem.method.count(stats, problem.sources)
+    logger.info(f"Counted {count} source(s)")
+    if count == 0:
+        warn("No source stands out from the noise. Returning the best single dipole.")
+    return int(np.clip(count, 1, most_dipoles(problem.sources)))
+
+
+def refined(problem: Problem, stats: Statistics, fit: Fit) -> Fit:
+    """Move the dipoles off the grid, if there is a head model."""
+    if problem.head is None:
+        return fit
+    picks = np.array([dipole.index for dipole in fit.dipoles])
+    lattice = problem.head.lattice(problem.region, problem.space, picks)
+    dipoles, converged = refine(problem.method, stats, fit.dipoles, lattice)
+    return replace(fit, dipoles=dipoles, converged=fit.converged and converged)
+
+
+def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
+    """Fit the time courses, warn of what may be wrong, and build the MNE objects."""
+    region, times = problem.region, problem.times
+    courses = fit_time_courses(stats, fit.dipoles, problem.method.rotating)
+    if not fit.converged:
+        warn("The fit of the dipoles did not converge. Try fewer of them.")
+    for course in courses:
+        x, y, z = 1e3 * course.dipole.position
+        logger.info(f"Dipole at ({x:.1f}, {y:.1f}, {z:.1f}) mm in head coordinates")
+    if region.on_rim(courses[0].dipole.index):
+        warn(
+            f"The best position is on the rim of the region {region.name}, so the source "
+            "may lie outside. Check with a larger region."
+        )
+    tstep = 1 / problem.trials.sfreq if problem.trials else 1.0
+    stc = make_stc(region, fit.values, times[len(times) // 2], tstep)
+    return stc, [make_dipole(course, times) for course in courses]
+
+
+def _subclasses(cls: type) -> list[Any]:
+    return [cls] + [sub for child in cls.__subclasses__() for sub in _subclasses(child)]

@@ -1,0 +1,142 @@
+"""The scan kernel: a signal's coordinates in the lead field of every source at once."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import Array
+
+_BLOCK = 2048  # sources whitened at a time, which bounds the memory
+_SILENT = 1e-8  # power of a moment that the sensors do not see, relative to the others
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Candidate sources in beamspace.
+
+    Attributes
+    ----------
+    gain : ndarray, shape (n_sources, n_orient, n_dims)
+        The field of a unit moment along each axis.
+    axes : ndarray, shape (n_sources, n_orient, 3)
+        The orthonormal axes, in head coordinates.
+    positions : ndarray, shape (n_sources, 3)
+        The positions, in head coordinates.
+    normals : ndarray, shape (n_sources, 3)
+        The cortical normals; zero where there is no cortex.
+    rank : int
+        How many axes the sensors see well: at most two for MEG alone.
+    """
+
+    gain: Array
+    axes: Array
+    positions: Array
+    normals: Array
+    rank: int
+
+    def __len__(self) -> int:
+        """Count the sources."""
+        return len(self.gain)
+
+    def __getitem__(self, picks: Array | slice | list[int]) -> "Sources":
+        """Select sources."""
+        arrays = (self.gain, self.axes, self.positions, self.normals)
+        gain, axes, positions, normals = (array[picks] for array in arrays)
+        return Sources(gain, axes, positions, normals, self.rank)
+
+    def principal(self) -> tuple["Sources", Array]:
+        """Keep the well-seen axes, and get the gain along each: zero if silent."""
+        power, rotation = _principal_axes(self.gain @ self.gain.swapaxes(1, 2))
+        power, rotation = power[:, -self.rank :], rotation[:, -self.rank :]
+        rotation = rotation * (power > 0)[..., None]
+        kept = replace(self, gain=rotation @ self.gain, axes=rotation @ self.axes)
+        return kept, np.sqrt(power)
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A signal as each source sees it, on the principal axes of its whitened field.
+
+    Attributes
+    ----------
+    coordinates : ndarray, shape (n_sources, n_orient, n_components)
+        The signal in the orthonormal basis that those axes' fields form.
+    power : ndarray, shape (n_sources, n_orient)
+        The squared norm of each axis's field, ascending; zero if it is silent.
+    axes : ndarray, shape (n_sources, n_orient, n_orient)
+        Each principal axis, as a row of weights on the source's own axes.
+    """
+
+    coordinates: Array
+    power: Array
+    axes: Array
+
+    def strongest(self) -> tuple[Array, Array]:
+        """Get the most energy that one orientation captures, and that orientation."""
+        energy, directions = np.linalg.eigh(self.captured())
+        return energy[:, -1], self.moments(directions[..., -1])
+
+    def captured(self) -> Array:
+        """Get the signal's scatter matrix in each source's basis."""
+        return self.coordinates @ self.coordinates.swapaxes(1, 2)
+
+    def moments(self, fields: Array) -> Array:
+        """Get the least moments whose fields have these coordinates, one per source."""
+        weights = fields * safe_inverse(np.sqrt(self.power))
+        moments = np.einsum("sp,spo->so", weights, self.axes)
+        silent = self.axes[:, 0] * (self.power[:, :1] == 0)
+        along = np.sum(moments * silent, axis=1) * safe_inverse(
+            np.sum(silent**2, axis=1)
+        )
+        return moments - along[:, None] * silent
+
+
+def project(
+    gain: Array, whitener: Array, signal: Array, metric: Array | None = None
+) -> Projection:
+    """Project a whitened signal onto a stack of lead fields.
+
+    Parameters
+    ----------
+    gain : ndarray, shape (n_sources, n_orient, n_dims)
+        The lead fields.
+    whitener : ndarray, shape (n_white, n_dims)
+        The whitener, which may also null known sources.
+    signal : ndarray, shape (n_white, n_components)
+        The whitened signal.
+    metric : ndarray, shape (n_sources, n_orient, n_orient) | None
+        Rows that count as orthonormal moments, in place of the source's own axes.
+
+    Returns
+    -------
+    projection : Projection
+        The result for every source.
+    """
+    n_sources, n_orient, n_dims = gain.shape
+    gram = np.empty((n_sources, n_orient, n_orient))
+    cross = np.empty((n_sources, n_orient, signal.shape[1]))
+    for start in range(0, n_sources, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        white = gain[block].reshape(-1, n_dims) @ whitener.T
+        cross[block] = (white @ signal).reshape(-1, n_orient, signal.shape[1])
+        white = white.reshape(-1, n_orient, len(whitener))
+        gram[block] = np.einsum("sod,spd->sop", white, white)
+    if metric is not None:
+        gram = metric @ gram @ metric.swapaxes(1, 2)
+    power, axes = _principal_axes(gram)
+    if metric is not None:
+        axes = axes @ metric
+    return Projection(
+        axes @ cross * safe_inverse(np.sqrt(power))[..., None], power, axes
+    )
+
+
+def safe_inverse(values: Array) -> Array:
+    """Invert positive numbers, and leave zeros as they are."""
+    return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
+
+
+def _principal_axes(gram: Array) -> tuple[Array, Array]:
+    power, axes = np.linalg.eigh(gram)
+    threshold = _SILENT * np.maximum(power[:, -1:], 1e-5 * power.max())
+    return power * (power > threshold), axes.swapaxes(1, 2)

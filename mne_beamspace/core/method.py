@@ -1,0 +1,89 @@
+"""What a localizer must provide, and what it returns."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import Array
+from .kernel import Sources
+from .posterior import least_expected_distance, weigh_sources
+from .statistics import Estimator, Statistics, Summarize, Trials
+from .temporal import Band
+
+
+@dataclass(frozen=True)
+class Scan:
+    """A method's verdict on every source.
+
+    Attributes
+    ----------
+    values : ndarray, shape (n_sources,)
+        The map; larger is more likely.
+    moments : ndarray, shape (n_sources, n_orient)
+        The best orientation of each source, on its own axes and of any length.
+    evidence : ndarray, shape (n_sources,) | None
+        The log odds of a dipole at each source, if the method has a likelihood.
+    temperature : float
+        By how much to flatten the evidence on a grid.
+    """
+
+    values: Array
+    moments: Array
+    evidence: Array | None = None
+    temperature: float = 1.0
+
+    def choose(self, positions: Array) -> int:
+        """Pick the source to report: by expected distance, or else the highest."""
+        if self.evidence is None:
+            return int(self.values.argmax())
+        return least_expected_distance(positions, self.evidence / self.temperature)
+
+
+class Method(ABC):
+    """A localizer. Its dataclass fields are the options of its public function.
+
+    A subclass needs only :meth:`scan`. Input handling, several dipoles and refinement
+    off the grid then come from the shared code.
+    """
+
+    name = ""  # of the public function, by which bootstrap and others find the method
+    takes_covariance = False
+    counts_sources = False
+    rotating = False
+
+    @property
+    def band(self) -> Band:
+        """The frequencies of the response, where they are known."""
+        return None, None
+
+    @abstractmethod
+    def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
+        """Rate every source as one of the ``n_dipoles`` that ``stats`` still holds."""
+
+    def estimator(self, trials: Trials, default: Estimator) -> Summarize:
+        """Replace the shared summary of the trials, for a method that has its own."""
+        return default
+
+    def count(self, stats: Statistics, sources: Sources) -> int:
+        """Count the sources, for ``n_dipoles="auto"``."""
+        return stats.count_components()
+
+
+def with_posterior(
+    values: Array, stats: Statistics, sources: Sources, signal: Array
+) -> Scan:
+    """Join a map to the posterior that the part of the signal behind it gives."""
+    evidence, moments, temperature = weigh_sources(sources, stats.whitener, signal)
+    return Scan(values, moments, evidence, temperature)
+
+
+def inverse_data_root(stats: Statistics) -> Array:
+    r"""Get :math:`F` such that the whitened data covariance has inverse :math:`I - F F^T`."""
+    directions, energies = stats.components()
+    return directions * np.sqrt(energies / (energies + stats.n_samples))
+
+
+def reciprocal_gap(fraction: Array) -> Array:
+    """Get ``1 / (1 - fraction)``, and keep it finite."""
+    return 1 / np.maximum(1 - fraction, 1e-15)

@@ -1,0 +1,45 @@
+"""Maximum-likelihood dipole fitting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .kernel import Sources, project
+from .method import Method, Scan, inverse_data_root, reciprocal_gap
+from .posterior import weigh_sources
+from .statistics import Statistics
+from .temporal import Band
+
+
+@dataclass(frozen=True)
+class Mldf(Method):
+    r"""The likelihood of one dipole, with an unknown time course in a band.
+
+    With :math:`A = U^T Q^{-1} U` and :math:`B = U^T R^{-1} U`, the published map is
+    the largest generalized eigenvalue of :math:`(A, B)`, or :math:`|A| / |B|` for a
+    rotating dipole. The default map is :math:`\log(1 + \text{odds of a dipole})`.
+    """
+
+    name = "mldf"
+    fmin: float | None = None
+    fmax: float | None = None
+    rotating: bool = False
+
+    @property
+    def band(self) -> Band:
+        """The frequencies of the response, where they are known."""
+        return self.fmin, self.fmax
+
+    def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
+        """Rate every source."""
+        if stats.kind == "response":
+            evidence, moments, temperature = weigh_sources(
+                sources, stats.whitener, stats.signal, self.rotating
+            )
+            return Scan(np.logaddexp(0, evidence), moments, evidence, temperature)
+        seen = project(sources.gain, stats.whitener, inverse_data_root(stats))
+        fraction, moments = seen.strongest()
+        if self.rotating:
+            ratios = reciprocal_gap(np.linalg.eigvalsh(seen.captured()))
+            return Scan(ratios.prod(axis=1), moments)
+        return Scan(reciprocal_gap(fraction), moments)

@@ -1,0 +1,41 @@
+"""Multiple signal classification."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .kernel import Sources, project
+from .method import Method, Scan, reciprocal_gap, with_posterior
+from .statistics import Statistics
+
+_PUBLISHED_SHARE = 0.06  # of the dimensions make up the paper's signal subspace
+
+
+@dataclass(frozen=True)
+class Music(Method):
+    r"""How nearly each whitened lead field :math:`V` lies in the signal subspace.
+
+    The map is :math:`1 / \lambda_{min}(V^T E_n E_n^T V)`, with :math:`E_n` the noise
+    eigenvectors of the whitened data covariance.
+    """
+
+    name = "music"
+    takes_covariance = True
+    counts_sources = True
+
+    def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
+        """Rate every source."""
+        directions, energies = stats.components()
+        if stats.kind == "response":  # sources outside the region take up room too
+            size = max(n_dipoles, stats.count_components())
+        elif stats.kind == "published":
+            size = max(n_dipoles, round(_PUBLISHED_SHARE * len(directions)))
+        else:
+            size = n_dipoles
+        size = min(size, max(np.sum(energies > 1e-12 * energies[0]), 1))
+        subspace = directions[:, :size]
+        fraction, moments = project(sources.gain, stats.whitener, subspace).strongest()
+        if stats.kind != "response":
+            return Scan(reciprocal_gap(fraction), moments)
+        signal = subspace * np.sqrt(energies[:size])
+        return with_posterior(reciprocal_gap(fraction), stats, sources, signal)

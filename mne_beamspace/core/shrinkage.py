@@ -1,0 +1,103 @@
+"""Estimate a spatial covariance from few samples, with a model of the background."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from . import Array
+from .rank import spectrum
+
+_SIGNIFICANT = 8.0  # response power over its own standard error's
+_MAX_EXCESS = 10.0  # noise along a response, over that of the other directions
+
+
+def inverse_root(cov: Array) -> Array:
+    """Get a whitener of a positive definite matrix."""
+    values, vectors = spectrum(cov)
+    return vectors / np.sqrt(np.maximum(values, 1e-15 * values[0]))[:, None]
+
+
+def model_whitener(cov: Array, background: Array) -> Array:
+    """Whiten the mix of brain and white sensor noise that fits a covariance best.
+
+    Parameters
+    ----------
+    cov : ndarray, shape (n_dims, n_dims)
+        A sample covariance, which may be singular.
+    background : ndarray, shape (n_dims, n_dims)
+        The covariance of equal, independent sources all over the brain.
+    """
+    brain, modes = spectrum(background)
+    observed = np.sum((modes @ cov) * modes, axis=1)
+    mixes = brain + brain[0] * np.geomspace(1e-6, 10, 29)[:, None]
+    mixes *= np.mean(observed / mixes, axis=1, keepdims=True)
+    return modes / np.sqrt(mixes[np.log(mixes).sum(axis=1).argmin()])[:, None]
+
+
+def shrunk_whitener(cov: Array, n_samples: float, model: Array) -> Array:
+    r"""Whiten a sample covariance after shrinking it toward a model.
+
+    The estimate is :math:`(\nu T + n S) / (\nu + n)`, the posterior mean under an
+    inverse Wishart prior, and the model's weight :math:`\nu` is the one with the
+    greatest marginal likelihood.
+
+    Parameters
+    ----------
+    cov : ndarray, shape (n_dims, n_dims)
+        The sample covariance :math:`S`.
+    n_samples : float
+        The number :math:`n` of independent samples in it.
+    model : ndarray, shape (n_dims, n_dims)
+        A whitener of the target :math:`T`, from :func:`model_whitener`.
+    """
+    values, vectors = spectrum(model @ cov @ model.T)
+    n_dims, target = len(values), values.mean()
+    weights = np.geomspace(2, 2e4, 41)[:, None]
+    prior = (weights + n_dims + 1) / 2
+    posterior, steps = prior + n_samples / 2, np.arange(n_dims) / 2
+    scatter = weights * target + n_samples * values
+    evidence = gammaln(posterior - steps) - posterior * np.log(scatter)
+    evidence -= gammaln(prior - steps) - prior * np.log(weights * target)
+    best = evidence.sum(axis=1).argmax()
+    shrunk = scatter[best] / (weights[best] + n_samples)
+    return (vectors / np.sqrt(shrunk)[:, None]) @ model
+
+
+def variability_damper(
+    response: Array, cov: Array, n_epochs: int, background: Array
+) -> Array:
+    """Get the map that keeps a source's own variability from counting as noise.
+
+    A response that varies between trials leaves its topography in the residuals. At
+    high SNR a whitener would then cancel the source, and leave the scan to tiny
+    lead-field errors. Noise along the topography has no bearing on where the source
+    is, so it is capped.
+
+    Parameters
+    ----------
+    response : ndarray, shape (n_dims, n_times)
+        The average in the window.
+    cov : ndarray, shape (n_dims, n_dims)
+        The covariance of the residuals.
+    n_epochs : int
+        The number of epochs in the average.
+    background : ndarray, shape (n_dims, n_dims)
+        As in :func:`model_whitener`.
+
+    Returns
+    -------
+    damper : ndarray, shape (n_dims, n_dims)
+        To be applied to the residuals. Mostly it is the identity.
+    """
+    identity = np.eye(len(cov))
+    model = inverse_root(background + 1e-3 * np.trace(background) * identity)
+    cov, response = model @ cov @ model.T, model @ response
+    power, directions = spectrum(response @ response.T / response.shape[1])
+    noise = np.sum((directions @ cov) * directions, axis=1)
+    strong = directions[(n_epochs * power > _SIGNIFICANT * noise)][: len(cov) // 3]
+    if len(strong) == 0:
+        return identity
+    variances, axes = spectrum(strong @ cov @ strong.T)
+    others = (np.trace(cov) - variances.sum()) / (len(cov) - len(strong))
+    cap = _MAX_EXCESS * max(others, 1e-12 * variances[0])
+    cut, axes = 1 - np.sqrt(cap / np.maximum(variances, cap)), axes @ strong
+    return identity - np.linalg.solve(model, (axes.T * cut) @ axes @ model)

@@ -1,0 +1,35 @@
+"""Small tools that tests share."""
+
+import mne
+import numpy as np
+
+from mne_beamspace.datasets._simulation import normal_gain, pulse
+
+WINDOW = {"tmin": 0.03, "tmax": 0.09}
+TIMES = np.arange(-60, 61) / 300
+
+
+def visible_source(forward, near, within=0.008):
+    """The source around a point whose field along the normal is strongest."""
+    distance = np.linalg.norm(forward["source_rr"] - near, axis=1)
+    close = np.flatnonzero(distance <= max(within, distance.min()))
+    fields = normal_gain(forward, forward.ch_names, close)
+    return int(close[np.linalg.norm(fields, axis=0).argmax()])
+
+
+def error_mm(dipole, position):
+    """The distance from a dipole to a point."""
+    return 1e3 * np.linalg.norm(dipole.pos[0] - position)
+
+
+def dipole_response(info, bem, trans, position, orientation, amplitude=50e-9):
+    """The noise-free pulse of a dipole anywhere, by MNE's own forward model."""
+    dipole = mne.Dipole([0], [position], [1], [orientation], [100])
+    field = mne.make_forward_dipole(dipole, bem, info, trans)[0]["sol"]["data"]
+    return amplitude * field * pulse(TIMES)
+
+
+def peak(stc, forward):
+    """The position of a map's highest point."""
+    values = stc.copy().expand([s["vertno"] for s in forward["src"]]).data[:, 0]
+    return forward["source_rr"][values.argmax()]
