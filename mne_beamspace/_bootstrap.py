@@ -1,0 +1,3 @@
+"""Not implemented yet."""
+
+Bootstrap = bootstrap = NotImplemented

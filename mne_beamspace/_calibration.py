@@ -1,0 +1,3 @@
+"""Not implemented yet."""
+
+calibrate = self_calibrate = NotImplemented

@@ -1,0 +1,3 @@
+"""Not implemented yet."""
+
+make_dics = make_lcmv = NotImplemented

@@ -1,0 +1,3 @@
+"""Not implemented yet."""
+
+image_patch = make_patches = patch_glrt = NotImplemented

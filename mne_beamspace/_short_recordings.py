@@ -1,0 +1,3 @@
+"""Not implemented yet."""
+
+gmusic = saffire = NotImplemented

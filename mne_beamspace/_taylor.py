@@ -1,0 +1,3 @@
+"""Not implemented yet."""
+
+taylor_beamformer = NotImplemented
