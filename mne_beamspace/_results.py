@@ -1,5 +1,7 @@
 """From arrays back to MNE objects."""
 
+from typing import TypeAlias
+
 import mne
 import numpy as np
 
@@ -8,7 +10,9 @@ from .core.moments import TimeCourse
 from .prepare.lead_fields import Region
 from .prepare.regions import HEMISPHERES, subject_of
 
-SourceMap = mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+SourceMap: TypeAlias = (
+    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+)
 Localization = tuple[SourceMap, list[mne.Dipole]]
 
 
@@ -39,9 +43,11 @@ def make_stc(
     )
 
 
-def make_dipole(course: TimeCourse, times: Array) -> mne.Dipole:
+def make_dipole(
+    course: TimeCourse, times: Array, name: str | None = None
+) -> mne.Dipole:
     """Make a dipole with one row for each time."""
     positions = np.tile(course.dipole.position, (len(times), 1))
     return mne.Dipole(
-        times, positions, course.amplitude, course.orientation, course.gof
+        times, positions, course.amplitude, course.orientation, course.gof, name
     )

@@ -65,15 +65,15 @@ def make_method(name: str, options: dict[str, Any]) -> tuple[Method, dict[str, A
 
 def interference(problem: Problem, stats: Statistics) -> Array:
     """Get the fields of the evoked sources outside the region, to be nulled."""
-    outside = problem.region.outside()
-    if stats.kind != "response" or len(outside) == 0:
-        return np.zeros((0, problem.space.n_dims))
+    region, space = problem.region, problem.space
+    if stats.kind != "response" or len(region.outside()) == 0:
+        return np.zeros((0, space.n_dims))
     nulls, dominant = find_interference(
-        stats, problem.sources, outside.sources(problem.space)
+        stats, problem.sources, lambda near: region.outside(near).sources(space)
     )
     if dominant:
         warn(
-            f"The response comes mostly from beyond the rim of {problem.region.name}, so "
+            f"The response comes mostly from beyond the rim of {region.name}, so "
             "its source may lie outside. Check with a larger region."
         )
     elif len(nulls):
@@ -113,13 +113,18 @@ def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
         logger.info(f"Dipole at ({x:.1f}, {y:.1f}, {z:.1f}) mm in head coordinates")
     if region.on_rim(courses[0].dipole.index):
         warn(
-            f"The best position is on the rim of the region {region.name}, so the source "
-            "may lie outside. Check with a larger region."
+            f"The best position is on the rim of the region {region.name}, so the "
+            "source may lie outside. Check with a larger region."
         )
     tstep = 1 / problem.trials.sfreq if problem.trials else 1.0
     stc = make_stc(region, fit.values, times[len(times) // 2], tstep)
-    return stc, [make_dipole(course, times) for course in courses]
+    n_dims = problem.space.n_dims
+    name = (
+        f"{problem.method.name}, dimension {n_dims}, "
+        f"{problem.n_independent / n_dims:.1f} samples per dimension"
+    )
+    return stc, [make_dipole(course, times, name) for course in courses]
 
 
-def _subclasses(cls: type) -> list[Any]:
+def _subclasses(cls: Any) -> list[Any]:
     return [cls] + [sub for child in cls.__subclasses__() for sub in _subclasses(child)]

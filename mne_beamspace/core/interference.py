@@ -1,5 +1,8 @@
 """Keep evoked activity outside the region from pulling the dipoles toward it."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from . import Array
@@ -8,12 +11,13 @@ from .posterior import weigh_sources
 from .statistics import Statistics
 
 _MAX_INTERFERERS = 2
+_MIN_DIMENSION = 20  # fewer do not tell the outside from the inside
 _CLEAR = 10.0  # log odds at which a source is taken to be there
 _NEGLIGIBLE = 0.05  # evidence of one source relative to another's
 
 
 def find_interference(
-    stats: Statistics, region: Sources, outside: Sources
+    stats: Statistics, region: Sources, outside: Callable[[Array | None], Sources]
 ) -> tuple[Array, bool]:
     """Fit dipoles outside the region to what one inside it cannot explain.
 
@@ -23,8 +27,8 @@ def find_interference(
         The response.
     region : Sources
         The sources of the region.
-    outside : Sources
-        A sample of the other sources.
+    outside : callable
+        Gives all other sources near a point or, for None, a sample from everywhere.
 
     Returns
     -------
@@ -34,26 +38,35 @@ def find_interference(
         Whether the region holds next to nothing beside them.
     """
     fields = np.zeros((0, region.gain.shape[2]))
-    if len(outside) == 0 or len(stats.signal) < 20:
+    if len(stats.signal) < _MIN_DIMENSION:
         return fields, False
-    inner, inner_evidence = _best(stats, region)
+    coarse, inner = outside(None), _likeliest(stats, region, fields)
     for _ in range(_MAX_INTERFERERS):
-        outer, evidence = _best(stats.without(np.vstack([fields, inner])), outside)
-        if evidence < max(_CLEAR, _NEGLIGIBLE * inner_evidence):
+        outer = _likeliest(stats, coarse, fields, inner.fields)
+        if outer.evidence < max(_CLEAR, _NEGLIGIBLE * inner.evidence):
             break
-        # The first inner dipole may have been fitted to the interferer itself.
-        inner, _ = _best(stats.without(np.vstack([fields, outer])), region)
-        outer, evidence = _best(stats.without(np.vstack([fields, inner])), outside)
-        inner, inner_evidence = _best(stats.without(np.vstack([fields, outer])), region)
-        if inner_evidence < 0:  # nothing is left inside, so show where it leaks in
+        # The inner dipole may have been fitted to the interferer, so both move.
+        for _ in range(2):
+            inner = _likeliest(stats, region, fields, outer.fields)
+            outer = _likeliest(stats, outside(outer.position), fields, inner.fields)
+        inner = _likeliest(stats, region, fields, outer.fields)
+        if inner.evidence < 0:  # nothing is left inside, so show where it leaks in
             return fields, True
-        fields = np.vstack([fields, outer])
-        if inner_evidence < _NEGLIGIBLE * evidence:
+        fields = np.vstack([fields, outer.fields])
+        if inner.evidence < _NEGLIGIBLE * outer.evidence:
             return fields, True
     return fields, False
 
 
-def _best(stats: Statistics, sources: Sources) -> tuple[Array, float]:
-    """Get the lead field of the likeliest source, and the evidence for it."""
+class _Candidate(NamedTuple):
+    position: Array
+    fields: Array
+    evidence: float
+
+
+def _likeliest(stats: Statistics, sources: Sources, *known: Array) -> _Candidate:
+    """Find the best source once the known fields are nulled."""
+    stats = stats.without(np.vstack(known))
     evidence = weigh_sources(sources, stats.whitener, stats.signal)[0]
-    return sources[[int(evidence.argmax())]].principal()[0].gain[0], evidence.max()
+    best = sources[[int(evidence.argmax())]].principal()[0]
+    return _Candidate(best.positions[0], best.gain[0], evidence.max())

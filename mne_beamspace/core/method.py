@@ -79,7 +79,7 @@ def with_posterior(
 
 
 def inverse_data_root(stats: Statistics) -> Array:
-    r"""Get :math:`F` such that the whitened data covariance has inverse :math:`I - F F^T`."""
+    r"""Get :math:`F` such that, after whitening, :math:`R^{-1} = I - F F^T`."""
     directions, energies = stats.components()
     return directions * np.sqrt(energies / (energies + stats.n_samples))
 

@@ -245,7 +245,7 @@ def background_noise(
     shape, sfreq = (n_epochs, n_times), info["sfreq"]
     freqs = noise_frequencies(n_times, sfreq)
     parts = [
-        (np.linalg.qr(brain.T, mode="r").T, pink_spectrum(freqs)),
+        (np.transpose(np.linalg.qr(brain.T, mode="r")), pink_spectrum(freqs)),
         (alpha, np.exp(-0.5 * (freqs - 10) ** 2)),
         (sensors, _rolloff(freqs)),
     ]

@@ -16,6 +16,7 @@ from .sensors import Space
 
 _BLOCK = 1024
 _N_BACKGROUND = 600
+_ZOOM = 0.025
 _MARGIN = 0.012  # metres around a region in which a source is not told from its own
 
 
@@ -98,13 +99,19 @@ class Region:
         picks = np.linspace(0, total - 1, min(total, _N_BACKGROUND)).astype(int)
         return Region(self.forward, picks, "whole source space")
 
-    def outside(self) -> "Region":
-        """Sample the sources that lie well outside the region."""
-        others = self.background()
-        clear = ~np.isin(others.indices, self.indices)
-        if clear.any():
-            clear &= KDTree(self.positions).query(others.positions)[0] > _MARGIN
-        return Region(self.forward, others.indices[clear])
+    def outside(self, near: Array | None = None) -> "Region":
+        """Sample the sources well outside the region: everywhere, or near a point."""
+        positions = source_positions(self.forward)
+        if near is None:
+            others = self.background().indices
+        else:
+            others = np.flatnonzero(np.linalg.norm(positions - near, axis=1) < _ZOOM)
+        others = np.setdiff1d(others, self.indices, assume_unique=True)
+        if len(others):
+            others = others[
+                KDTree(self.positions).query(positions[others])[0] > _MARGIN
+            ]
+        return Region(self.forward, others)
 
     def spacing_at(self, index: int) -> float:
         """Measure the grid's spacing around the region's source ``index``."""
@@ -139,7 +146,7 @@ class Region:
         return starts[part] + np.flatnonzero(around) if around.sum() > 2 else None
 
     def _blocks(self, ch_names: Sequence[str]) -> Iterator[tuple[slice, Array]]:
-        """Yield ``(n_channels, n_columns)`` of lead fields, and which columns they are."""
+        """Yield ``(n_channels, n_columns)`` of lead fields, and their columns."""
         data, n_orient = self.forward["sol"]["data"], self.n_orient
         rows = indices_of(ch_names, self.forward["sol"]["row_names"])
         all_rows = np.array_equal(rows, np.arange(len(data)))

@@ -1,18 +1,14 @@
 """Turn the arguments that all localizers share into arrays in beamspace."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mne
 import numpy as np
 
-from .._logging import logger, warn
 from ..core import Array, noise
 from ..core.design import (
-    PUBLISHED_ERROR,
     SAMPLES_PER_DIMENSION,
-    design_beamspace,
-    design_with_background,
 )
 from ..core.kernel import Sources
 from ..core.method import Method
@@ -20,62 +16,27 @@ from ..core.rank import is_singular
 from ..core.shrinkage import inverse_root, model_whitener, shrunk_whitener
 from ..core.statistics import Estimator, Summarize, Trials
 from ..core.temporal import Band
-from .blueprint import Blueprint, check_dimension
-from .channels import common_channels
-from .checks import check_choice, check_count, check_type
+from .checks import check_count
+from .dimension import choose_space
+from .inputs import Inputs, Instance, NoiseLike, read_inputs
 from .lattice import BemLike, HeadModel, TransLike
 from .lead_fields import Region
-from .recording import Recording, check_instance, live_in_covariance, read_recording
+from .recording import Recording, check_instance
 from .regions import RegionLike
-from .sensors import Rank, Space, make_sensor_space
+from .sensors import Space
 
-if TYPE_CHECKING:
-    from .._beamspace import Beamspace
+__all__ = [
+    "Inputs",
+    "Instance",
+    "NoiseLike",
+    "Problem",
+    "make_problem",
+    "most_dipoles",
+    "prepare",
+    "read_inputs",
+]
 
-Instance = mne.BaseEpochs | mne.Evoked | mne.Covariance
-NoiseLike = mne.Covariance | str | None
-
-_N_PROBE_DIMS = 30  # in which the independent samples are counted
-_WELL_SAMPLED = 20  # samples per channel at which a covariance may shape the design
 _MIN_BASELINE = 4
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """Checked inputs, on the channels and in the subspace that all of them share.
-
-    Attributes
-    ----------
-    info : mne.Info
-        The measurement info.
-    data : Recording | mne.Covariance
-        What is to be localized.
-    noise_cov : mne.Covariance | "window" | None
-        Where the noise estimate comes from.
-    region : Region
-        The sources to scan.
-    sensors : Space
-        The scaled sensor space.
-    beamspace : "auto" | int | Beamspace | None
-        The user's choice.
-    """
-
-    info: mne.Info
-    data: Recording | mne.Covariance
-    noise_cov: NoiseLike
-    region: Region
-    sensors: Space
-    beamspace: "Beamspace | int | str | None"
-
-    @property
-    def published(self) -> bool:
-        """Whether to follow the paper to the letter."""
-        return isinstance(self.noise_cov, str)
-
-    @property
-    def given_cov(self) -> mne.Covariance | None:
-        """The user's noise covariance, if any."""
-        return None if self.published else self.noise_cov
 
 
 @dataclass(frozen=True)
@@ -102,6 +63,8 @@ class Problem:
         The number of sources, or None to count them.
     head : HeadModel | None
         The model for refinement off the grid.
+    n_independent : float
+        The number of independent samples behind the noise estimate.
     """
 
     method: Method
@@ -113,6 +76,7 @@ class Problem:
     times: Array
     n_dipoles: int | None
     head: HeadModel | None
+    n_independent: float
 
 
 def prepare(
@@ -139,54 +103,6 @@ def prepare(
     return make_problem(method, inputs, n_dipoles, head, null)
 
 
-def read_inputs(
-    inst: Instance,
-    forward: mne.Forward,
-    label: RegionLike = None,
-    *,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    beamspace: "Beamspace | int | str | None" = "auto",
-    noise_cov: NoiseLike = None,
-    rank: Rank = None,
-    info: mne.Info | None = None,
-) -> Inputs:
-    """Do the bookkeeping of channels, rank, window and region."""
-    check_type("forward", forward, mne.Forward)
-    check_type("noise_cov", noise_cov, mne.Covariance, str, type(None))
-    if isinstance(noise_cov, str):
-        check_choice("A string for noise_cov", noise_cov, ["window"])
-    blueprint = _blueprint_of(beamspace)
-    if blueprint is not None:
-        blueprint.check_subject(forward)
-    use_own = blueprint is not None and label is None
-    region = (
-        blueprint.region(forward)
-        if blueprint and use_own
-        else Region.of(forward, label)
-    )
-
-    info = _info_of(inst, info, tmin, tmax)
-    candidates = (inst, noise_cov, blueprint and blueprint.noise_cov)
-    covariances = [cov for cov in candidates if isinstance(cov, mne.Covariance)]
-    within = blueprint.ch_names if blueprint else None
-    names, data, samples = (
-        common_channels(info, forward, covariances, within),
-        inst,
-        None,
-    )
-    for cov in covariances:
-        names = live_in_covariance(info, names, cov)
-    if not isinstance(inst, mne.Covariance):
-        data = read_recording(inst, names, tmin, tmax)
-        names, samples = data.ch_names, data.samples()
-    projs = blueprint.projs if blueprint else []
-    sensors = make_sensor_space(
-        info, names, samples=samples, covariances=covariances, projs=projs, rank=rank
-    )
-    return Inputs(info, data, noise_cov, region, sensors, beamspace)
-
-
 def make_problem(
     method: Method,
     inputs: Inputs,
@@ -199,105 +115,54 @@ def make_problem(
     _check_band(method.band, inputs.info["sfreq"])
     _check_noise_source(inputs)
     grams = noise.Anatomy(region.gram(names), region.background().gram(names))
-    space = choose_space(inputs, grams, method.band, null)
+    space, n_independent = choose_space(inputs, grams, method.band, null)
     anatomy = noise.Anatomy(space.map(grams.region), space.map(grams.background))
     sources = region.sources(space)
     if inputs.published:
         sources = sources.principal()[0]
     count = _check_n_dipoles(n_dipoles, method, sources)
+    summarize: Summarize
     if isinstance(data, mne.Covariance):
+        trials, times = None, np.zeros(1)
         summarize = _covariance_estimator(inputs, space, anatomy)
-        return Problem(
-            method, region, space, sources, None, summarize, np.zeros(1), count, head
-        )
-
-    trials = data.trials(space)
-    if inputs.published:
-        default = noise.published_estimator(trials, method.band)
-    elif inputs.given_cov is None:
-        default = noise.residual_estimator(trials, anatomy, method.band, null)
     else:
-        given = _fixed_noise(inputs.given_cov, space, anatomy)
-        default = noise.given_estimator(trials, given, anatomy, method.band, null)
-    summary, times = method.estimator(trials, default), data.times[data.window]
-    return Problem(method, region, space, sources, trials, summary, times, count, head)
-
-
-def choose_space(inputs: Inputs, grams: noise.Anatomy, band: Band, null: bool) -> Space:
-    """Design the beamspace, choose its dimension, and say if the data can fill it."""
-    choice, sensors, cov = inputs.beamspace, inputs.sensors, inputs.given_cov
-    auto = isinstance(choice, str)
-    if (blueprint := _blueprint_of(choice)) is not None:
-        sensors, design = blueprint.design(sensors)
-    elif auto and not inputs.published:
-        if cov is not None and (
-            cov["diag"] or cov["nfree"] > _WELL_SAMPLED * sensors.n_dims
-        ):
-            sensors = sensors.whitened(cov)
-        design = design_with_background(
-            sensors.map(grams.region), sensors.map(grams.background)
-        )
-    else:
-        sensors = sensors.whitened(cov)
-        design = design_beamspace(sensors.map(grams.region))
-
-    probe = sensors.then(design.directions[:_N_PROBE_DIMS])
-    n_independent, n_samples = _count_samples(inputs, probe, band, null)
-    if auto and inputs.published:
-        n_dims = int(min(design.dimension(PUBLISHED_ERROR), max(n_samples, 1)))
-    elif auto:
-        n_dims = design.affordable_dimension(n_independent)
-    elif choice is None:
-        n_dims = sensors.n_dims
-    elif blueprint is not None:
-        n_dims = choice.n_components  # type: ignore[union-attr]
-    else:
-        n_dims = check_dimension("beamspace", choice, sensors.rank)
-    n_dims = min(n_dims, sensors.rank)
-    if n_dims > n_samples and (inputs.published or not (auto or choice is None)):
-        raise ValueError(
-            f"A covariance of dimension {n_dims} cannot be estimated from {n_samples:.0f} "
-            "noise samples. Use beamspace='auto' or a smaller dimension, more epochs, "
-            "or a noise_cov from other data."
-        )
-    _report(inputs.region, n_dims, design.errors[n_dims - 1], n_independent)
-    return sensors.then(design.directions[:n_dims])
-
-
-def _count_samples(
-    inputs: Inputs, probe: Space, band: Band, null: bool
-) -> tuple[float, float]:
-    """Count the samples behind the covariances: independent ones, and all."""
-    data, cov = inputs.data, inputs.given_cov
-    if isinstance(data, mne.Covariance) or cov is not None:
-        covs = [c for c in (data, cov) if isinstance(c, mne.Covariance)]
-        # A regularized or diagonal covariance has full rank, whatever its samples.
-        count = min(np.inf if c["diag"] or c["nfree"] < 2 else c["nfree"] for c in covs)
-        passed = (inputs.info["lowpass"] - inputs.info["highpass"]) / (
-            inputs.info["sfreq"] / 2
-        )
-        singular = count < inputs.sensors.n_dims and any(
-            is_singular(inputs.sensors.covariance(c)) for c in covs
-        )
-        return count * min(passed, 1), count if singular else np.inf
-    trials = data.trials(probe)
-    if inputs.published:
-        return noise.count_window_samples(trials, band)
-    return noise.count_residual_samples(trials, band, null)
-
-
-def _report(region: Region, n_dims: int, error: float, n_independent: float) -> None:
-    ratio = n_independent / n_dims
-    logger.info(
-        f"Scanning {len(region)} sources of {region.name} in dimension {n_dims} "
-        f"({100 * error:.2g} % error), with {ratio:.1f} independent samples per dimension"
+        trials, times = data.trials(space), data.times[data.window]
+        default = _trials_estimator(inputs, trials, space, anatomy, method.band, null)
+        summarize = method.estimator(trials, default)
+    return Problem(
+        method,
+        region,
+        space,
+        sources,
+        trials,
+        summarize,
+        times,
+        count,
+        head,
+        n_independent,
     )
-    if ratio < SAMPLES_PER_DIMENSION:
-        warn(
-            f"Only {ratio:.1f} independent samples per dimension ({n_independent:.0f} for "
-            f"{n_dims}), where {SAMPLES_PER_DIMENSION} make a stable covariance. Use more "
-            "or longer epochs, a smaller region, or a noise_cov from other data."
-        )
+
+
+def most_dipoles(sources: Sources) -> int:
+    """Count the dipoles that can be told apart among these sources."""
+    n_sources, n_orient, n_dims = sources.gain.shape
+    return min(n_sources, max(n_dims // n_orient, 1))
+
+
+def _trials_estimator(
+    inputs: Inputs,
+    trials: Trials,
+    space: Space,
+    anatomy: noise.Anatomy,
+    band: Band,
+    null: bool,
+) -> Estimator:
+    if inputs.published:
+        return noise.published_estimator(trials, band)
+    if inputs.given_cov is None:
+        return noise.residual_estimator(trials, anatomy, band, null)
+    given = _fixed_noise(inputs.given_cov, space, anatomy)
+    return noise.given_estimator(trials, given, anatomy, band, null)
 
 
 def _fixed_noise(
@@ -319,7 +184,8 @@ def _fixed_noise(
 def _covariance_estimator(
     inputs: Inputs, space: Space, anatomy: noise.Anatomy
 ) -> Estimator:
-    matrix = space.covariance(inputs.data)
+    cov: mne.Covariance = inputs.data
+    matrix = space.covariance(cov)
     if inputs.given_cov is not None:
         whitener = _fixed_noise(inputs.given_cov, space, anatomy).whitener
     else:  # white noise, at the level of the weaker directions
@@ -328,50 +194,20 @@ def _covariance_estimator(
             np.quantile(values, 0 if inputs.published else 0.25), 1e-10 * values[-1]
         )
         whitener = np.eye(len(matrix)) / np.sqrt(level)
-    n_samples = inputs.data["nfree"] if inputs.data["nfree"] > 1 else 1e4
+    n_samples = cov["nfree"] if cov["nfree"] > 1 else 1e4
     return noise.covariance_estimator(matrix, noise.FixedNoise(whitener, n_samples))
-
-
-def _blueprint_of(beamspace: Any) -> Blueprint | None:
-    if isinstance(beamspace, str):
-        check_choice("A string for beamspace", beamspace, ["auto"])
-    elif hasattr(beamspace, "_blueprint"):
-        return beamspace._blueprint
-    elif isinstance(beamspace, bool) or not isinstance(
-        beamspace, int | np.integer | None
-    ):
-        raise TypeError(
-            f"beamspace must be 'auto', an integer, a Beamspace or None, got {beamspace!r}."
-        )
-    return None
-
-
-def _info_of(
-    inst: Instance, info: mne.Info | None, tmin: float | None, tmax: float | None
-) -> mne.Info:
-    if not isinstance(inst, mne.Covariance):
-        return inst.info
-    if info is None:
-        raise ValueError(
-            "A Covariance does not describe its sensors. Pass info= with it."
-        )
-    if tmin is not None or tmax is not None:
-        raise ValueError(
-            "A Covariance has no times. Give tmin and tmax to mne.compute_covariance."
-        )
-    check_type("info", info, mne.Info)
-    return info
 
 
 def _check_noise_source(inputs: Inputs) -> None:
     data = inputs.data
-    if inputs.noise_cov is None and isinstance(data, Recording) and len(data.data) == 1:
-        if len(data.times[data.baseline]) < _MIN_BASELINE:
-            raise ValueError(
-                "An average or a single epoch with no baseline says nothing about its "
-                "noise. Pass noise_cov, keep the time before the stimulus, or pass "
-                "the Epochs."
-            )
+    if inputs.noise_cov is not None or not isinstance(data, Recording):
+        return
+    if len(data.data) == 1 and len(data.times[data.baseline]) < _MIN_BASELINE:
+        raise ValueError(
+            "An average or a single epoch with no baseline says nothing about its "
+            "noise. Pass noise_cov, keep the time before the stimulus, or pass "
+            "the Epochs."
+        )
 
 
 def _check_band(band: Band, sfreq: float) -> None:
@@ -396,13 +232,7 @@ def _check_n_dipoles(
     if count > most_dipoles(sources):
         raise ValueError(
             f"n_dipoles={count} is more than {len(sources)} source(s) in dimension "
-            f"{sources.gain.shape[2]} can hold. Ask for at most {most_dipoles(sources)}, "
-            "or use a larger region or beamspace."
+            f"{sources.gain.shape[2]} can hold. Ask for at most "
+            f"{most_dipoles(sources)}, or use a larger region or beamspace."
         )
     return count
-
-
-def most_dipoles(sources: Sources) -> int:
-    """Count the dipoles that can be told apart among these sources."""
-    n_sources, n_orient, n_dims = sources.gain.shape
-    return min(n_sources, max(n_dims // n_orient, 1))
