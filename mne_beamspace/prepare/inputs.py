@@ -67,7 +67,7 @@ def read_inputs(
     tmin: float | None = None,
     tmax: float | None = None,
     beamspace: "Beamspace | int | str | None" = "auto",
-    noise_cov: NoiseLike: TypeAlias = None,
+    noise_cov: NoiseLike = None,
     rank: Rank = None,
     info: mne.Info | None = None,
 ) -> Inputs:
