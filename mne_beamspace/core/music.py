@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import Array
 from .kernel import Sources, project
 from .method import Method, Scan, reciprocal_gap, with_posterior
 from .statistics import Statistics
@@ -26,16 +27,33 @@ class Music(Method):
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""
         directions, energies = stats.components()
-        if stats.kind == "response":  # sources outside the region take up room too
-            size = max(n_dipoles, stats.count_components())
-        elif stats.kind == "published":
-            size = max(n_dipoles, round(_PUBLISHED_SHARE * len(directions)))
-        else:
-            size = n_dipoles
-        size = min(size, max(np.sum(energies > 1e-12 * energies[0]), 1))
-        subspace = directions[:, :size]
-        fraction, moments = project(sources.gain, stats.whitener, subspace).strongest()
+        size = subspace_size(stats, energies, n_dipoles)
+        values, moments = self.spectrum(stats, sources, directions, energies, size)
         if stats.kind != "response":
-            return Scan(reciprocal_gap(fraction), moments)
-        signal = subspace * np.sqrt(energies[:size])
-        return with_posterior(reciprocal_gap(fraction), stats, sources, signal)
+            return Scan(values, moments)
+        signal = directions[:, :size] * np.sqrt(energies[:size])
+        return with_posterior(values, stats, sources, signal)
+
+    def spectrum(
+        self,
+        stats: Statistics,
+        sources: Sources,
+        directions: Array,
+        energies: Array,
+        size: int,
+    ) -> tuple[Array, Array]:
+        """Get the map and the orientations, with ``size`` components as signal."""
+        seen = project(sources.gain, stats.whitener, directions[:, :size])
+        fraction, moments = seen.strongest()
+        return reciprocal_gap(fraction), moments
+
+
+def subspace_size(stats: Statistics, energies: Array, n_dipoles: int) -> int:
+    """Choose how many of the leading components make up the signal subspace."""
+    if stats.kind == "response":  # sources outside the region take up room too
+        size = max(n_dipoles, stats.count_components())
+    elif stats.kind == "published":
+        size = max(n_dipoles, round(_PUBLISHED_SHARE * len(stats.signal)))
+    else:
+        size = n_dipoles
+    return int(min(size, max(np.sum(energies > 1e-12 * energies[0]), 1)))
