@@ -1,15 +1,36 @@
 """How probable each source is, and the position to report."""
 
+from dataclasses import dataclass, fields, replace
+
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import logsumexp
 
 from . import Array
-from .kernel import Projection, Sources, project
+from .kernel import Projection, Sources, leading_eigenpair, project
 
 _LOOSE = 0.05  # prior variance of a moment along the cortex, relative to across it
 _GRID_ERROR = 0.003  # share of a field's energy by which near grid points may differ
 _MAX_CANDIDATES = 600
+_SCALE_STEPS = np.linspace(0, 1, 8)
+
+
+@dataclass(frozen=True)
+class _PreparedSources(Sources):
+    """Sources with the projection of every unit signal, under one whitener."""
+
+    whitener: Array
+    projected_gain: Array
+    unit: Projection
+
+
+def prepare_for(sources: Sources, whitener: Array) -> Sources:
+    """Do once the part of :func:`weigh_sources` that is the same for every signal."""
+    identity = np.eye(len(whitener))
+    unit = project(sources.gain, whitener, identity, _prior_root(sources))
+    plain = {field.name: getattr(sources, field.name) for field in fields(Sources)}
+    return _PreparedSources(
+        **plain, whitener=whitener, projected_gain=sources.gain, unit=unit
+    )
 
 
 def weigh_sources(
@@ -41,26 +62,30 @@ def weigh_sources(
     temperature : float
         By how much to flatten the evidence, since no source lies on the grid.
     """
-    seen = project(sources.gain, whitener, signal, _prior_root(sources))
-    unit = np.median(seen.power[:, -1]) or seen.power.max() or 1.0
-    power = seen.power / unit
-    energy = np.sum(seen.coordinates**2, axis=2)
-    best = energy.sum(axis=1).argmax()
-    explained = energy[best].sum()
-    scales = np.geomspace(3, 300 * max(explained / (power[best, -1] or 1), 30), 8)
+    seen = _project_with_prior(sources, whitener, signal)
+    power = seen.power / (_median(seen.power[:, -1]) or seen.power.max() or 1.0)
+    captured = seen.captured()
+    energy = np.einsum("soo->so", captured)
+    total = np.einsum("so->s", energy)
+    best, explained = total.argmax(), total.max()
+    scales = 3 * (100 * max(explained / (power[best, -1] or 1), 30)) ** _SCALE_STEPS
 
-    field = _strongest_field(seen, power * max(explained, 30))
+    field = _strongest_field(captured, power * max(explained, 30))
     energy = energy if rotating else field**2
     n_moments = min(signal.shape[1], 2) if rotating else 1
-    snr = scales[:, None, None] * power
-    shrinkage = snr / (1 + snr)
-    evidence = np.sum(shrinkage * energy - n_moments * np.log1p(snr), axis=2) / 2
-    log_prior = -np.log(scales) / 2  # weak sources are the more common
-    evidence += (log_prior - logsumexp(log_prior))[:, None]
-    likeliest = shrinkage[evidence.argmax(axis=0), np.arange(len(power))]
+    # Sources go last, since NumPy is slow to reduce a short last axis.
+    growth = 1 + scales[:, None, None] * power.T.copy()
+    shrinkage = 1 - 1 / growth
+    evidence = np.einsum("kos,os->ks", shrinkage, energy.T.copy())
+    evidence = (evidence - n_moments * np.log(growth.prod(axis=1))) / 2
+    prior = scales**-0.5  # weak sources are the more common
+    evidence += np.log(prior / prior.sum())[:, None]
+    likeliest = shrinkage[evidence.argmax(axis=0), :, np.arange(len(power))]
+    peak = evidence.max(axis=0)
+    evidence = peak + np.log(np.exp(np.maximum(evidence - peak, -50)).sum(axis=0))
     misfit = np.sum(signal**2) - explained
     temperature = 1 + min(_GRID_ERROR * explained, max(misfit, 0) / 10)
-    return logsumexp(evidence, axis=0), seen.moments(likeliest * field), temperature
+    return evidence, seen.moments(likeliest * field), temperature
 
 
 def least_expected_distance(positions: Array, log_posterior: Array) -> int:
@@ -77,6 +102,23 @@ def least_expected_distance(positions: Array, log_posterior: Array) -> int:
     return int(order[(cdist(points, points) @ mass[:count]).argmin()])
 
 
+def _project_with_prior(sources: Sources, whitener: Array, signal: Array) -> Projection:
+    if (
+        isinstance(sources, _PreparedSources)
+        and sources.whitener is whitener
+        and sources.projected_gain is sources.gain
+    ):
+        flat = sources.unit.coordinates.reshape(-1, len(signal)) @ signal
+        coordinates = flat.reshape(len(sources), -1, signal.shape[1])
+        return replace(sources.unit, coordinates=coordinates)
+    return project(sources.gain, whitener, signal, _prior_root(sources))
+
+
+def _median(values: Array) -> float:
+    ordered = np.sort(values)  # a tenth of the time of np.median, on a small region
+    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
 def _prior_root(sources: Sources) -> Array:
     """Get the symmetric root of each moment's prior covariance."""
     normals = np.einsum("sox,sx->so", sources.axes, sources.normals)
@@ -86,10 +128,10 @@ def _prior_root(sources: Sources) -> Array:
     return across * np.eye(normals.shape[1]) + (1 - across) * outer
 
 
-def _strongest_field(seen: Projection, snr: Array) -> Array:
+def _strongest_field(captured: Array, snr: Array) -> Array:
     """Get the signal's coordinates along the one time course that fits each best."""
     trust = np.sqrt(snr / (1 + snr))
-    captured = seen.captured() * trust[:, None]
-    energy, directions = np.linalg.eigh(trust[..., None] * captured)
-    field = np.einsum("sop,sp->so", captured, directions[..., -1])
-    return field / np.sqrt(np.maximum(energy[:, -1:], 1e-300))
+    captured = captured * trust[:, None]
+    energy, direction = leading_eigenpair(trust[..., None] * captured)
+    field = np.einsum("sop,sp->so", captured, direction)
+    return field / np.sqrt(np.maximum(energy, 1e-300))[:, None]

@@ -21,6 +21,7 @@ _STENCIL = np.array(list(product((0, -0.5, 0.5, -1, 1), repeat=3)))  # centre fi
 _STEP, _SUPPORT = 0.4, 1.4  # of the lattice and of one interpolant, in search radii
 _TOLERANCE = 5e-5  # metres
 _MAX_SWEEPS = 40
+_MAX_POLYNOMIALS = 400  # kept at a time, which bounds the memory
 
 
 def lattice_around(centers: Array, radius: float) -> Array:
@@ -69,22 +70,29 @@ class Lattice:
         return Sources(gain.reshape(count, 3, -1), axes, positions, normals, self.rank)
 
     def _polynomial(self, center: Array) -> Array:
-        if (key := center.tobytes()) not in self._polynomials:
+        polynomial = self._polynomials.get(key := center.tobytes())
+        if polynomial is None:
+            if len(self._polynomials) >= _MAX_POLYNOMIALS:
+                self._polynomials.clear()
             distance = np.linalg.norm(self.points - center, axis=1)
             near = distance <= _SUPPORT * self.radius
             terms = self._monomials(self.points[near], center)
             values = self.gain[near].reshape(near.sum(), -1)
-            self._polynomials[key] = np.linalg.pinv(terms, 1e-6) @ values
-        return self._polynomials[key]
+            polynomial = self._polynomials[key] = np.linalg.pinv(terms, 1e-6) @ values
+        return polynomial
 
     def _monomials(self, positions: Array, center: Array) -> Array:
         offsets = (positions - center) / self.radius
-        powers = offsets[..., None] ** np.arange(_DEGREE + 1)
-        return powers[:, np.arange(3), _POWERS].prod(axis=2)
+        x, y, z = (np.vander(axis, _DEGREE + 1, increasing=True) for axis in offsets.T)
+        return x[:, _POWERS[:, 0]] * y[:, _POWERS[:, 1]] * z[:, _POWERS[:, 2]]
 
 
 def refine(
-    method: Method, stats: Statistics, dipoles: Sequence[Found], lattice: Lattice
+    method: Method,
+    stats: Statistics,
+    dipoles: Sequence[Found],
+    lattice: Lattice,
+    tolerance: float = _TOLERANCE,
 ) -> tuple[list[Found], bool]:
     """Search around each dipole in turn; return them, and whether they settled."""
     anchors, dipoles = [dipole.source for dipole in dipoles], list(dipoles)
@@ -92,15 +100,20 @@ def refine(
         before = np.array([dipole.position for dipole in dipoles])
         for i, anchor in enumerate(anchors):
             rest = without_others(stats, dipoles, i, free=True)
-            dipoles[i] = _climb(method, rest, lattice, anchor, dipoles[i])
+            dipoles[i] = _climb(method, rest, lattice, anchor, dipoles[i], tolerance)
         moved = np.abs(before - [dipole.position for dipole in dipoles]).max()
-        if len(dipoles) == 1 or moved < 2 * _TOLERANCE:
+        if len(dipoles) == 1 or moved < 2 * tolerance:
             return dipoles, True
     return dipoles, False
 
 
 def _climb(
-    method: Method, stats: Statistics, lattice: Lattice, anchor: Sources, start: Found
+    method: Method,
+    stats: Statistics,
+    lattice: Lattice,
+    anchor: Sources,
+    start: Found,
+    tolerance: float,
 ) -> Found:
     """Scan a shrinking stencil that follows the best point."""
     center, best, width = anchor.positions[0], start, 0.6 * lattice.radius
@@ -120,6 +133,6 @@ def _climb(
         best = Found.at(start.index, sources, scan, pick)
         if np.abs(_STENCIL[usable][pick]).max() < 1:
             width /= 2.5
-        if width < _TOLERANCE:
+        if width < tolerance:
             break
     return best
