@@ -131,7 +131,7 @@ def _locate_with_warning(
 ) -> Fit:
     if merged := count_merged(stats, n_dipoles):
         warn(
-            f"{merged} signal eigenvalue(s) do not stand clear of the noise, so G-MUSIC "
+            f"{merged} signal eigenvalue(s) are not clear of the noise, so G-MUSIC "
             "falls back on MUSIC's weights for them. Use more data or fewer dipoles."
         )
     return locate.dispatch(Music)(method, stats, sources, n_dipoles)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from . import Array
-from .kernel import Sources, project, safe_inverse
+from .kernel import Sources, safe_inverse
 from .method import Method, Scan
-from .posterior import weigh_sources
+from .mldf import Mldf
 from .search import Fit, Found, fields_of, locate, refit_jointly, without_others
 from .statistics import Statistics
 
@@ -16,7 +16,8 @@ _TOLERANCE = 1e-3  # of the change in power, relative to its sum
 _EXTINCT = 1e-8  # of the largest power; a source never comes back from there
 _PEAK_RADIUS = 0.015  # metres within which powers belong to one source
 _MAX_COUNT = 8
-_CHANCE = 25.0  # energy that the best of all dipoles finds in a field of unit noise
+_CHANCE = 4.0  # standard deviations of noise that the best of all dipoles picks up
+_SINGLE = Mldf()  # where one source is left, the recursion's limit is a dipole fit
 
 
 @dataclass(frozen=True)
@@ -40,29 +41,16 @@ class Saffire(Method):
             )
 
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
-        """Rate every source as the only one left, by the energy that it explains."""
-        seen = project(sources.gain, stats.whitener, _compressed(stats))
-        energy, moments = seen.strongest()
-        if stats.kind != "response":
-            return Scan(energy, moments)
-        scale = np.sqrt(1 + self._error_power(stats))
-        weighed = weigh_sources(sources, stats.whitener, _compressed(stats) / scale)
-        evidence, moments, temperature = weighed
-        return Scan(energy, moments, evidence, temperature)
+        """Rate every source as the only one that is left."""
+        return _SINGLE.scan(_tempered(stats, self.model_error, 1), sources, 1)
 
     def count(self, stats: Statistics, sources: Sources) -> int:
         """Count the dipoles that explain more than noise and model error could."""
         return _select(self, stats, sources, 0)[1]
 
-    def _error_power(self, stats: Statistics) -> float:
-        """Get the energy that a wrong lead field leaves in each dimension."""
-        return self.model_error**2 * np.sum(stats.signal**2) / len(stats.signal)
 
-
-def sparse_powers(
-    bases: Array, data: Array, model_error: float, start: Array | None = None
-) -> Array:
-    """Run the recursion.
+def sparse_powers(bases: Array, data: Array, model_error: float) -> Array:
+    """Run the recursion, from a matched filter that is scaled to the data's energy.
 
     Parameters
     ----------
@@ -72,8 +60,6 @@ def sparse_powers(
         A root of the data covariance, in which the noise has unit power.
     model_error : float
         The relative error of the lead fields.
-    start : ndarray, shape (n_sources,) | None
-        The first powers. ``None`` is the matched filter, scaled to the data's energy.
 
     Returns
     -------
@@ -81,10 +67,8 @@ def sparse_powers(
         The mean square of each source's field.
     """
     _, n_orient, n_white = bases.shape
-    if start is None:
-        start = np.sum((bases @ data) ** 2, axis=(1, 2))
-        start *= np.sum(data**2) / (start.sum() or 1)
-    powers = start.copy()
+    powers = np.sum((bases @ data) ** 2, axis=(1, 2))
+    powers *= np.sum(data**2) / (powers.sum() or 1)
     for _ in range(_MAX_ITERATIONS):
         if powers.sum() <= _EXTINCT:  # nothing stands above the noise
             break
@@ -118,57 +102,73 @@ def _select(
     method: Saffire, stats: Statistics, sources: Sources, at_least: int
 ) -> tuple[Fit, int]:
     """Take ever more of the spectrum's peaks; also count those that were needed."""
-    data = _compressed(stats) / np.linalg.norm(stats.weights)
+    directions, energies = stats.components()
+    data = directions * np.sqrt(energies) / np.linalg.norm(stats.weights)
     powers = sparse_powers(_bases(stats, sources), data, method.model_error)
     peaks = _peaks(powers, sources.positions)
-    room = min(len(sources), len(stats.signal) // (2 * sources.gain.shape[1]))
-    fit, count = Fit(np.sqrt(powers), []), 0
-    for size in range(1, max(at_least, min(_MAX_COUNT, room), 1) + 1):
-        dipoles, converged = _grow(method, stats, sources, fit.dipoles, peaks)
-        if _stands_out(method, stats, fit.dipoles, dipoles):
+    room = min(len(sources), len(stats.signal) // (2 * sources.rank), _MAX_COUNT)
+    expected = max(at_least, min(stats.count_components(), room), 1)
+    stats = _tempered(stats, method.model_error, expected)
+
+    fit = trial = Fit(np.sqrt(powers), [])
+    count = 0
+    for size in range(1, max(expected, room) + 1):
+        before = trial.dipoles
+        trial = replace(trial, dipoles=_one_more(stats, sources, before, peaks))
+        if size > expected and _excess(stats, before, trial.dipoles) < 0.4:
+            break  # no refit will make it stand out
+        if size > 1 and stats.kind != "published":
+            trial = Fit(fit.values, *refit_jointly(_SINGLE, stats, sources, trial.dipoles))
+        if _excess(stats, before, trial.dipoles) > 1:
             count = size
-        elif size > at_least:
+        if size <= max(count, at_least):
+            fit = trial
+        elif size >= expected:
             break
-        fit = Fit(fit.values, dipoles, converged)
     return fit, count
 
 
-def _grow(
-    method: Saffire,
-    stats: Statistics,
-    sources: Sources,
-    dipoles: list[Found],
-    peaks: list[int],
-) -> tuple[list[Found], bool]:
-    """Fit one dipole more, starting from the peaks and from the dipoles so far."""
+def _tempered(stats: Statistics, model_error: float, at_least: int) -> Statistics:
+    """Keep the signal's leading components, with their error counted as noise.
+
+    A wrong lead field distorts each component in proportion to its size. Once that is
+    allowed for, a strong source's error no longer outweighs a weak source.
+    """
+    if stats.kind == "published":
+        return stats
+    directions, energies = stats.components()
+    energies = energies / (1 + model_error**2 * energies / len(directions))
+    signal = directions * np.sqrt(energies)
+    signal = signal[:, : max(stats.count_components(), at_least)]
+    return replace(stats, signal=signal, weights=np.ones(signal.shape[1]))
+
+
+def _one_more(
+    stats: Statistics, sources: Sources, dipoles: list[Found], peaks: list[int]
+) -> list[Found]:
+    """Take one peak more or, if that fits better, add the best dipole to the others."""
     size, taken = len(dipoles) + 1, [dipole.index for dipole in dipoles]
-    scan = method.scan(_without(stats, dipoles), sources, 1)
+    starts = [_oriented(stats, sources, peaks[:size])] if len(peaks) >= size else []
+    if stats.kind == "published" and starts:
+        return starts[0]
+    scan = _SINGLE.scan(_without(stats, dipoles), sources, 1)
     order = [scan.choose(sources.positions), *np.argsort(-scan.values)[:size]]
     pick = next(int(i) for i in order if i not in taken)
-    starts = [[*dipoles, Found.at(pick, sources, scan, pick)]]
-    if len(peaks) >= size:
-        starts.append(_oriented(method, stats, sources, peaks[:size]))
-    if stats.kind == "published":
-        return starts[-1], True
+    added = [*dipoles, Found.at(pick, sources, scan, pick)]
     if size == 1:  # the scan has tried every place
-        return starts[0], True
-    fits = [refit_jointly(method, stats, sources, start) for start in starts]
-    return min(fits, key=lambda fit: _misfit(stats, fit[0]))
+        return added
+    return min([*starts, added], key=lambda start: _misfit(stats, start))
 
 
-def _stands_out(
-    method: Saffire, stats: Statistics, fewer: list[Found], more: list[Found]
-) -> bool:
-    """Tell whether a further dipole explains more than chance would let it."""
-    rest, noise = _without(stats, more), np.linalg.norm(stats.weights)
-    n_white = len(rest.signal)
-    if n_white == 0:
-        return False
-    # What is left with a time course of its own shows how wrong the model is.
-    left = rest.components()[1][0] - (np.sqrt(n_white) + noise) ** 2
-    level = 1 + max(method._error_power(stats), left / n_white)
-    gain = _misfit(stats, fewer) - np.sum(rest.signal**2)
-    return bool(gain > (noise + np.sqrt(_CHANCE * level)) ** 2)
+def _excess(stats: Statistics, fewer: list[Found], more: list[Found]) -> float:
+    """Get what a further dipole explains, over what chance would let it."""
+    rest = _without(stats, more)
+    if len(rest.signal) == 0:
+        return 0.0
+    # What is left shows whether the model is more wrong than was allowed for.
+    level = max(rest.components()[1][0] / len(rest.signal), 1)
+    chance = level * (np.linalg.norm(stats.weights) + _CHANCE) ** 2
+    return (_misfit(stats, fewer) - np.sum(rest.signal**2)) / chance
 
 
 def _peaks(powers: Array, positions: Array) -> list[int]:
@@ -183,13 +183,11 @@ def _peaks(powers: Array, positions: Array) -> list[int]:
     return peaks
 
 
-def _oriented(
-    method: Saffire, stats: Statistics, sources: Sources, picks: list[int]
-) -> list[Found]:
+def _oriented(stats: Statistics, sources: Sources, picks: list[int]) -> list[Found]:
     """Give each of some sources its best orientation, with the others nulled."""
     free = [Found(i, sources[[i]], np.zeros(0)) for i in picks]
     scans = [
-        method.scan(without_others(stats, free, i, free=True), dipole.source, 1)
+        _SINGLE.scan(without_others(stats, free, i, free=True), dipole.source, 1)
         for i, dipole in enumerate(free)
     ]
     return [Found.at(d.index, d.source, scan, 0) for d, scan in zip(free, scans)]
@@ -208,12 +206,6 @@ def _spectrum_of(dipoles: list[Found], stats: Statistics, sources: Sources) -> A
 def _bases(stats: Statistics, sources: Sources) -> Array:
     white, norms = replace(sources, gain=sources.gain @ stats.whitener.T).principal()
     return white.gain * safe_inverse(norms)[..., None]
-
-
-def _compressed(stats: Statistics) -> Array:
-    """Get the few leading columns of a root of the signal's scatter matrix."""
-    directions, energies = stats.components()
-    return (directions * np.sqrt(energies))[:, : 2 * _MAX_COUNT]
 
 
 def _without(stats: Statistics, dipoles: list[Found]) -> Statistics:
