@@ -118,7 +118,9 @@ def _select(
         if size > expected and _excess(stats, before, trial.dipoles) < 0.4:
             break  # no refit will make it stand out
         if size > 1 and stats.kind != "published":
-            trial = Fit(fit.values, *refit_jointly(_SINGLE, stats, sources, trial.dipoles))
+            trial = Fit(
+                fit.values, *refit_jointly(_SINGLE, stats, sources, trial.dipoles)
+            )
         if _excess(stats, before, trial.dipoles) > 1:
             count = size
         if size <= max(count, at_least):
