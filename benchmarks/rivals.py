@@ -7,6 +7,8 @@ from mne_beamspace.datasets import _simulation as simulation
 
 from .scenes import WINDOW
 
+_LAMBDA2 = 10.0  # MNE's default of 1/9 fits the noise when the sources are this few
+
 
 def mne_positions(epochs, forward):
     """Localize by LCMV, RAP-MUSIC and sLORETA, on a forward cut down to the ROI."""
@@ -23,7 +25,7 @@ def mne_positions(epochs, forward):
     maps = {
         "MNE LCMV": mne.beamformer.apply_lcmv(evoked, filters),
         "MNE sLORETA": mne.minimum_norm.apply_inverse(
-            evoked, inverse, method="sLORETA"
+            evoked, inverse, lambda2=_LAMBDA2, method="sLORETA"
         ),
     }
     found = {
@@ -47,7 +49,6 @@ def matched_filter(scene, forward, rng):
     weights = temporal.T @ temporal @ simulation.pulse(scene.times)
     gain = (spatial @ forward["sol"]["data"]).T.reshape(forward["nsource"], 3, -1)
     bases = np.linalg.svd(gain, full_matrices=False)[2]
-    bases = bases[:, : 3 if "eeg" in scene.info.get_channel_types() else 2]
 
     def locate(epochs):
         field = spatial @ epochs.get_data().mean(axis=0) @ weights

@@ -10,7 +10,7 @@ from .rank import spectrum
 PUBLISHED_ERROR = 1e-3
 SAMPLES_PER_DIMENSION = 3
 
-_MAX_AUTO_DIMENSION = 150  # more costs time, and gains no accuracy
+_MAX_AUTO_DIMENSION = 100  # more costs time, and gains no accuracy
 _BACKGROUND_WEIGHT = 1e-5
 _RESOLVED = 1e-11  # of the largest eigenvalue; below this, directions are arbitrary
 

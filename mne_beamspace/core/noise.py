@@ -1,6 +1,6 @@
 """Noise models: each turns trials into an :class:`Estimator`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -10,6 +10,8 @@ from .rank import is_singular, spectrum
 from .shrinkage import inverse_root, model_whitener, shrunk_whitener, variability_damper
 from .statistics import Estimator, Trials
 from .temporal import Band
+
+N_PROBE_DIMS = 16  # leading dimensions, in which independent samples are counted
 
 _FLOOR = 1e-8  # noise power that is always assumed, as a fraction of the response's
 _N_REGION_DIMS = 15  # directions in which the region's noise spectrum is measured
@@ -71,6 +73,8 @@ class ShrunkNoise:
         A whitener of the target.
     floor : ndarray, shape (n_dims, n_dims)
         A covariance that is always added.
+    whole : FixedNoise
+        The result when each epoch is counted once.
     """
 
     samples: Array
@@ -78,9 +82,12 @@ class ShrunkNoise:
     centered: bool
     model: Array
     floor: Array
+    whole: FixedNoise
 
     def __call__(self, counts: Array) -> tuple[Array, float]:
         """Return the whitener and the number of samples behind it."""
+        if (counts == 1).all():
+            return self.whole(counts)
         samples, shares = self.samples, counts / counts.sum()
         n_epochs = temporal.effective_count(counts)  # a repeated epoch adds nothing
         if self.centered and n_epochs > 1:
@@ -92,7 +99,8 @@ class ShrunkNoise:
 
 def scatter(epochs: Array, weights: Array) -> Array:
     """Sum ``weight * Z @ Z.T`` over the epochs ``Z``."""
-    columns = np.hstack(tuple(epochs * np.sqrt(weights)[:, None, None]))
+    columns = np.multiply(epochs.swapaxes(0, 1), np.sqrt(weights)[:, None], order="C")
+    columns = columns.reshape(len(columns), -1)
     return columns @ columns.T
 
 
@@ -113,33 +121,29 @@ def residual_estimator(
     That is each whole epoch minus the average or, for one epoch, its baseline. With
     ``null``, nothing depends on the signs of the epochs: all data count as noise.
     """
-    n_epochs, n_dims, n_times = trials.data.shape
+    n_epochs, n_dims, _ = trials.data.shape
     centered = n_epochs > 1 and not null
-    residuals = _residuals(trials, centered)
-    response = trials.data[..., trials.window]
-    response = response.mean(axis=0) if not null else np.hstack(tuple(response))
+    residuals, response = _residuals(trials, centered), trials.data[..., trials.window]
+    response = np.hstack(tuple(response)) if null else response.mean(axis=0)
     floor = _FLOOR * np.mean(response**2) * np.eye(n_dims)
-    unbiased = n_epochs / (n_epochs - centered)
-    if centered:
-        cov = scatter(residuals[..., min(1, n_times - 1) :], np.ones(n_epochs))
-        cov = cov / (n_epochs * n_times) + floor
-        damper = variability_damper(response, cov, n_epochs, anatomy.background)
-        residuals = damper @ residuals
+    shares = np.full(n_epochs, 1 / (n_epochs - centered))
 
-    power, weights = _spectrum_and_weights(residuals, trials.sfreq, band)
-    used = weights > 0
-    scaling = np.sqrt(weights / weights.sum() * power.mean() / power)[used]
-    samples = residuals[..., used] * scaling
-    cov = scatter(samples, np.full(n_epochs, unbiased / n_epochs)) + floor
+    samples, per_epoch = _white_samples(residuals, trials.sfreq, band)
+    cov = scatter(samples, shares) + floor
+    if centered:
+        damper = variability_damper(response, cov, n_epochs, anatomy.background)
+        if damper is not None:
+            residuals = damper @ residuals
+            samples, per_epoch = _white_samples(residuals, trials.sfreq, band)
+            cov = scatter(samples, shares) + floor
     model = model_whitener(cov, anatomy.background)
-    noise = ShrunkNoise(
-        samples, temporal.effective_count(weights), centered, model, floor
-    )
+    n_samples = (n_epochs - centered) * per_epoch
+    whole = FixedNoise(shrunk_whitener(cov, n_samples, model), n_samples)
+    noise = ShrunkNoise(samples, per_epoch, centered, model, floor, whole)
 
     # The spectrum that matters is that of the noise which looks like the region.
-    whitener, _ = noise(np.ones(n_epochs))
-    lens = _region_lens(whitener, anatomy.region)
-    power = unbiased * temporal.noise_spectrum(lens.rows @ residuals)
+    lens = _region_lens(whole.whitener, anatomy.region)
+    power = shares.sum() * temporal.noise_spectrum(lens.rows @ residuals)
     power += np.mean((lens.rows @ floor) * lens.rows) * n_dims
     power /= np.mean((lens.rows @ cov) * lens.rows) * n_dims
     return _estimator(trials, noise, power, lens, band, null)
@@ -155,9 +159,7 @@ def given_estimator(
         baseline = baseline.mean(axis=0)
     power = np.ones(trials.data.shape[2])
     if baseline.shape[-1] >= _MIN_BASELINE and np.ptp(baseline, axis=-1).any():
-        coefficients = temporal.cosine_transform(baseline)
-        coefficients[..., 0] = 0
-        power = temporal.noise_spectrum(coefficients)
+        power = temporal.noise_spectrum(baseline - baseline.mean(-1, keepdims=True))
         power /= power.mean()
     return _estimator(trials, noise, power / trials.nave, lens, band, null)
 
@@ -175,7 +177,9 @@ def covariance_estimator(cov: Array, noise: FixedNoise) -> Estimator:
 def count_residual_samples(trials: Trials, band: Band, null: bool) -> tuple[float, int]:
     """Count the noise samples of :func:`residual_estimator`: independent, and all."""
     centered = len(trials.data) > 1 and not null
-    residuals = _residuals(trials, centered)
+    residuals = _residuals(
+        replace(trials, data=trials.data[:, :N_PROBE_DIMS]), centered
+    )
     weights = _spectrum_and_weights(residuals, trials.sfreq, band)[1]
     n_epochs = len(residuals) - centered
     return n_epochs * temporal.effective_count(weights), n_epochs * residuals.shape[2]
@@ -209,29 +213,36 @@ def _region_lens(whitener: Array, region: Array) -> _Lens:
 
 
 def _residuals(trials: Trials, centered: bool) -> Array:
-    """Get the cosine transform of the data that hold no response."""
+    """Get the data that hold no response."""
     if len(trials.data) == 1:
-        coefficients = temporal.cosine_transform(trials.data[..., trials.baseline])
-        coefficients[..., 0] = 0  # an offset, which the filters remove
-        return coefficients
-    return temporal.cosine_transform(trials.data - centered * trials.data.mean(axis=0))
+        baseline = trials.data[..., trials.baseline]
+        return baseline - baseline.mean(axis=2, keepdims=True)
+    return trials.data - trials.data.mean(axis=0) if centered else trials.data
 
 
 def _equalized(epochs: Array) -> Array:
     """Give the leading dimensions equal power, so that none rules the spectrum."""
-    leading = epochs[:, : 2 * _N_REGION_DIMS]
-    size = np.sqrt(
-        np.mean(leading[..., -max(epochs.shape[2] - 1, 1) :] ** 2, axis=(0, 2))
-    )
+    leading = epochs[:, :N_PROBE_DIMS]
+    size = np.sqrt(leading.var(axis=2).mean(axis=0))
     return leading / np.where(size > 0, size, 1)[:, None]
 
 
 def _spectrum_and_weights(
     residuals: Array, sfreq: float, band: Band
 ) -> tuple[Array, Array]:
-    power = temporal.noise_spectrum(_equalized(residuals)) + 1e-12
+    power = temporal.noise_spectrum(_equalized(residuals))
+    power = power + 1e-12 * power.max() if power.any() else np.ones(len(power))
     freqs = temporal.frequencies(len(power), sfreq)
     return power, temporal.sample_weights(power, freqs, band)
+
+
+def _white_samples(residuals: Array, sfreq: float, band: Band) -> tuple[Array, float]:
+    """Whiten residuals in time, and count the independent samples in each epoch."""
+    power, weights = _spectrum_and_weights(residuals, sfreq, band)
+    used = np.flatnonzero(weights)
+    scaling = np.sqrt(weights / weights.sum() * power.mean() / power)[used]
+    samples = temporal.cosine_transform(residuals, used) * scaling
+    return samples, temporal.effective_count(weights)
 
 
 def _estimator(
@@ -258,7 +269,7 @@ def _estimator(
     if band != (None, None):
         basis = temporal.band_basis(windows.shape[2], trials.sfreq, band)
         windows = windows @ basis @ basis.T
-    responses = trials.data @ (best.basis * best.weights)
+    responses = temporal.apply(trials.data, best.basis * best.weights)
     return Estimator(windows, responses, best.weights, noise, "response")
 
 

@@ -42,19 +42,18 @@ def cliff(values: Array, rounding: float = _ROUNDING) -> int | None:
     return rank if rank >= min(_SIGNAL_RANK, len(values) // 2) else None
 
 
-def sample_subspace(samples: Array) -> Array | None:
-    """Find the subspace to which processing confined ``(n_dims, n_samples)`` of data.
+def sample_subspace(samples: Array, basis: Array) -> Array | None:
+    """Find the subspace to which processing confined ``basis @ samples``.
 
     Too few samples, or heavily filtered ones, also give a singular covariance. But
     then the rank falls with every sample that is taken away, while a direction that
     was removed from the data is missing from any part of them alike.
     """
-    part = samples[:, : int(0.85 * samples.shape[1])]
-    rest = samples[:, part.shape[1] :]
-    scatter = part @ part.T
+    part, rest = np.split(samples, [int(0.85 * samples.shape[1])], axis=1)
+    scatter = basis @ (part @ part.T) @ basis.T
     if not scatter.any() or not is_singular(scatter):
         return None
-    values, vectors = spectrum(scatter + rest @ rest.T)
+    values, vectors = spectrum(scatter + basis @ (rest @ rest.T) @ basis.T)
     rank = cliff(values)
     if rank is None or rank != cliff(np.linalg.eigvalsh(scatter)[::-1]):
         return None

@@ -64,7 +64,7 @@ def shrunk_whitener(cov: Array, n_samples: float, model: Array) -> Array:
 
 def variability_damper(
     response: Array, cov: Array, n_epochs: int, background: Array
-) -> Array:
+) -> Array | None:
     """Get the map that keeps a source's own variability from counting as noise.
 
     A response that varies between trials leaves its topography in the residuals. At
@@ -85,19 +85,22 @@ def variability_damper(
 
     Returns
     -------
-    damper : ndarray, shape (n_dims, n_dims)
-        To be applied to the residuals. Mostly it is the identity.
+    damper : ndarray, shape (n_dims, n_dims) | None
+        To be applied to the residuals. Mostly there is no need for one.
     """
     identity = np.eye(len(cov))
-    model = inverse_root(background + 1e-3 * np.trace(background) * identity)
-    cov, response = model @ cov @ model.T, model @ response
-    power, directions = spectrum(response @ response.T / response.shape[1])
-    noise = np.sum((directions @ cov) * directions, axis=1)
-    strong = directions[(n_epochs * power > _SIGNIFICANT * noise)][: len(cov) // 3]
+    root = np.linalg.cholesky(background + 1e-3 * np.trace(background) * identity)
+    model = np.linalg.inv(root)
+    cov = model @ cov @ model.T
+    directions, sizes, _ = np.linalg.svd(model @ response, full_matrices=False)
+    noise = response.shape[1] * np.sum((cov @ directions) * directions, axis=0)
+    strong = directions.T[n_epochs * sizes**2 > _SIGNIFICANT * noise][: len(cov) // 3]
     if len(strong) == 0:
-        return identity
+        return None
     variances, axes = spectrum(strong @ cov @ strong.T)
     others = (np.trace(cov) - variances.sum()) / (len(cov) - len(strong))
     cap = _MAX_EXCESS * max(others, 1e-12 * variances[0])
+    if variances[0] <= cap:
+        return None
     cut, axes = 1 - np.sqrt(cap / np.maximum(variances, cap)), axes @ strong
-    return identity - np.linalg.solve(model, (axes.T * cut) @ axes @ model)
+    return identity - root @ (axes.T * cut) @ axes @ model

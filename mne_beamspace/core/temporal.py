@@ -16,6 +16,7 @@ from .rank import spectrum
 Band = tuple[float | None, float | None]
 
 _MAX_COORDINATES = 600
+_SHORT = 256  # samples, up to which a matrix product is faster than the FFT
 _STOP_BAND = 1e-2  # of the pass band's power
 _NOISE_CORNER = 30.0  # Hz; faster noise says less about the noise under a response
 _RESPONSE_CORNER = 20.0  # Hz; of the smoothest response that is expected
@@ -64,9 +65,16 @@ def band_basis(n_times: int, sfreq: float, band: Band) -> Array:
     )
 
 
-def cosine_transform(data: Array) -> Array:
-    """Transform the last axis, keeping its energy."""
-    return fft.dct(data, norm="ortho")
+def apply(data: Array, basis: Array) -> Array:
+    """Multiply the last axis by a matrix, in one product for all the others."""
+    return (data.reshape(-1, data.shape[-1]) @ basis).reshape(*data.shape[:-1], -1)
+
+
+def cosine_transform(data: Array, picks: Array | slice = slice(None)) -> Array:
+    """Transform the last axis, keeping its energy, and pick some frequencies."""
+    if data.shape[-1] > _SHORT:
+        return fft.dct(data, norm="ortho")[..., picks]
+    return apply(data, fft.dct(np.eye(data.shape[-1]), norm="ortho")[:, picks])
 
 
 def frequencies(n_times: int, sfreq: float) -> Array:
@@ -74,9 +82,9 @@ def frequencies(n_times: int, sfreq: float) -> Array:
     return np.arange(n_times) * sfreq / (2 * n_times)
 
 
-def noise_spectrum(coefficients: Array) -> Array:
-    """Estimate the power at each frequency of ``(..., n_freqs)`` noise coefficients."""
-    rows = coefficients.reshape(-1, coefficients.shape[-1])
+def noise_spectrum(noise: Array) -> Array:
+    """Estimate the power at each frequency of ``(..., n_times)`` of noise."""
+    rows = cosine_transform(noise).reshape(-1, noise.shape[-1])
     power = np.einsum("ij,ij->j", rows, rows) / len(rows)
     if len(power) > 1:  # an offset may dwarf the rest, and is not smoothed into it
         power[1:] = ndimage.gaussian_filter1d(power[1:], 1.0, mode="nearest")

@@ -18,7 +18,6 @@ from .inputs import Inputs, blueprint_of
 from .lead_fields import Region
 from .sensors import Space
 
-_N_PROBE_DIMS = 30  # in which the independent samples are counted
 _WELL_SAMPLED = 20  # samples per channel at which a covariance may shape the design
 
 
@@ -42,7 +41,7 @@ def choose_space(
         sensors = sensors.whitened(cov)
         design = design_beamspace(sensors.map(grams.region))
 
-    probe = sensors.then(design.directions[:_N_PROBE_DIMS])
+    probe = sensors.then(design.directions[: noise.N_PROBE_DIMS])
     n_independent, n_samples = _count_samples(inputs, probe, band, null)
     if auto and inputs.published:
         n_dims = int(min(design.dimension(PUBLISHED_ERROR), max(n_samples, 1)))

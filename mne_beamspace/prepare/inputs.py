@@ -99,7 +99,7 @@ def read_inputs(
         names = live_in_covariance(info, names, cov)
     if not isinstance(inst, mne.Covariance):
         data = read_recording(inst, names, tmin, tmax)
-        names, samples = data.ch_names, data.samples()
+        names, samples = data.ch_names, data.samples
     projs = blueprint.projs if blueprint else []
     sensors = make_sensor_space(
         info, names, samples=samples, covariances=covariances, projs=projs, rank=rank

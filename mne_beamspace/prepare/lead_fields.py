@@ -15,7 +15,7 @@ from .regions import RegionLike, describe, select_sources, source_positions
 from .sensors import Space
 
 _BLOCK = 1024
-_N_BACKGROUND = 600
+_N_BACKGROUND = 400
 _ZOOM = 0.025
 _MARGIN = 0.012  # metres around a region in which a source is not told from its own
 

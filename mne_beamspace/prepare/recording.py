@@ -12,7 +12,7 @@ from .channels import check_finite, covariance_matrix, indices_of, live_channels
 from .checks import check_type
 from .sensors import Space
 
-_SAMPLES_PER_CHANNEL = 6  # enough to show the rank
+_SAMPLES_PER_CHANNEL = 4  # enough to show the rank
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Recording:
         The channels.
     data : ndarray, shape (n_epochs, n_channels, n_times)
         The data; perhaps the user's own array, and never to be written to.
+    samples : ndarray, shape (n_channels, n_samples)
+        Some of the data, spread over all epochs and in order of time.
     times : ndarray, shape (n_times,)
         The times of an epoch.
     sfreq, window, baseline, nave
@@ -33,6 +35,7 @@ class Recording:
 
     ch_names: list[str]
     data: Array
+    samples: Array
     times: Array
     sfreq: float
     window: slice
@@ -43,10 +46,6 @@ class Recording:
         """Map the data into a space."""
         data = space.matrix @ self.data
         return Trials(data, self.sfreq, self.window, self.baseline, self.nave)
-
-    def samples(self) -> Array:
-        """Spread some ``(n_channels, n_samples)`` over the data, in order of time."""
-        return _spread_samples(self.data)
 
 
 def read_recording(
@@ -59,13 +58,22 @@ def read_recording(
     window = find_window(inst.times, inst.info["sfreq"], tmin, tmax)
     data = read_data(inst, names)
     data = data if data.ndim == 3 else data[None]
-    live = live_channels(inst.info, names, _spread_samples(data))
+    samples = _spread_samples(data)
+    live = live_channels(inst.info, names, samples)
     if not live.all():
-        data, names = data[:, live], [n for n, ok in zip(names, live) if ok]
+        data, samples = data[:, live], samples[live]
+        names = [name for name, ok in zip(names, live) if ok]
     baseline = _find_baseline(inst, window)
     nave = inst.nave if isinstance(inst, mne.Evoked) else 1
     return Recording(
-        list(names), data, inst.times, inst.info["sfreq"], window, baseline, nave
+        list(names),
+        data,
+        samples,
+        inst.times,
+        inst.info["sfreq"],
+        window,
+        baseline,
+        nave,
     )
 
 
@@ -82,7 +90,9 @@ def read_data(
         data = inst.get_data(picks)
     if np.iscomplexobj(data):
         raise TypeError("The data are complex. Use their real part, or use make_dics.")
-    check_finite(np.atleast_2d(data.sum(axis=-1)).sum(axis=0), names, "The data hold")
+    with np.errstate(invalid="ignore"):
+        sums = np.atleast_2d(data @ np.ones(data.shape[-1])).sum(axis=0)
+    check_finite(sums, names, "The data hold")
     return data
 
 

@@ -157,7 +157,7 @@ def _occupied(
     """Keep the subspace that the data and the covariances all occupy."""
     ranks = set()
     if samples is not None:
-        rows = sample_subspace(space.matrix @ samples)
+        rows = sample_subspace(samples, space.matrix)
         if rows is not None or samples.shape[1] > 2 * space.n_dims:
             ranks.add(space.n_dims if rows is None else len(rows))
         reduced = space if rows is None else space.then(rows)
