@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from ._docs import fill_docs
+from ._html import html_table
 from ._logging import Verbose, listing, logger, verbose, warn
 from ._results import SourceMap, make_stc
 from ._storage import PathLike, read_file, unreadable, write_file
@@ -64,6 +65,20 @@ class Beamspace:
             f"sources | {len(self.ch_names)} channels -> {self.n_components} "
             f"components | error {100 * self.error:.2g} %>"
         )
+
+    def _repr_html_(self) -> str:
+        """Summarize the design for a notebook or a report."""
+        blueprint = self._blueprint
+        rows = {
+            "Subject": blueprint.subject,
+            "Region": blueprint.name,
+            "Sources": len(blueprint.positions),
+            "Suppressed region": blueprint.suppressed_name,
+            "Channels": len(self.ch_names),
+            "Components": self.n_components,
+            "Error": f"{100 * self.error:.2g} %",
+        }
+        return html_table("Beamspace", {k: v for k, v in rows.items() if v is not None})
 
     @verbose
     def transform(
@@ -206,11 +221,14 @@ def make_beamspace(
     n_components : int | None
         The dimension. ``None`` takes the least that meets ``max_error``.
     max_error : float
-        The fraction of the region's lead-field energy that may be lost.
+        The fraction of the region's lead-field energy that may be lost, on top of
+        what ``suppress`` costs.
     noise_cov : mne.Covariance | None
         The noise to whiten first. ``None`` scales each channel type by a constant.
     suppress : region | None
-        A region whose activity is to be kept out.
+        A region whose activity is to be kept out, in any form that ``label`` takes.
+        It is attenuated by 40 dB, or as far as a loss of a quarter of the region of
+        interest's energy allows.
     {rank}
     %(verbose)s
 
@@ -229,12 +247,13 @@ def make_beamspace(
     if noise_cov is not None:
         names = live_in_covariance(info, names, noise_cov)
     scaled = make_sensor_space(info, names, covariances=covariances, rank=rank)
-    blueprint = Blueprint.of(info, region, names, noise_cov)
+    blueprint = Blueprint.of(info, region, names, noise_cov, suppress)
     sensors, design = blueprint.design(scaled)
-    if noise_cov is not None and sensors is scaled:
+    if noise_cov is not None and sensors.matrix is scaled.matrix:
         warn(
-            f"noise_cov is singular, with {noise_cov['nfree']} samples for {scaled.n_dims} "
-            "dimensions, so the design does not whiten by it. Regularize it first."
+            f"noise_cov is singular, with {noise_cov['nfree']} samples for "
+            f"{scaled.n_dims} dimensions, so the design does not whiten by it. "
+            "Regularize it first."
         )
     if n_components is None:
         n_components = min(design.dimension(max_error), sensors.rank)

@@ -1,19 +1,28 @@
 """The ingredients of a beamspace, from which it is built for any set of channels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
 import numpy as np
 
+from .._logging import logger, warn
 from ..core import Array
-from ..core.design import Design, design_beamspace
+from ..core.design import (
+    Design,
+    design_beamspace,
+    design_within,
+    passed,
+    suppressing_subspace,
+)
 from .channels import indices_of
 from .checks import check_count
 from .lead_fields import Region
-from .regions import match_positions, subject_of
+from .regions import RegionLike, match_positions, subject_of
 from .sensors import Space
+
+_MIN_ATTENUATION = 30.0  # decibels
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,10 @@ class Blueprint:
         Their subject.
     name : str
         What to call the region.
+    suppressed_gram : ndarray, shape (n_channels, n_channels) | None
+        The same sum over a region that is to be kept out.
+    suppressed_name : str | None
+        What to call that one.
     """
 
     ch_names: list[str]
@@ -48,6 +61,8 @@ class Blueprint:
     positions: Array
     subject: str | None
     name: str
+    suppressed_gram: Array | None = None
+    suppressed_name: str | None = None
 
     @classmethod
     def of(
@@ -56,8 +71,10 @@ class Blueprint:
         region: Region,
         ch_names: Sequence[str],
         noise_cov: mne.Covariance | None,
+        suppress: RegionLike = None,
     ) -> "Blueprint":
         """Gather the ingredients."""
+        unwanted = suppressed_region(region, suppress)
         projs = [*info["projs"], *(noise_cov["projs"] if noise_cov else [])]
         to_mri = mne.transforms.invert_transform(region.forward["mri_head_t"])
         return cls(
@@ -68,13 +85,21 @@ class Blueprint:
             mne.transforms.apply_trans(to_mri, region.positions),
             subject_of(region.forward["src"]),
             region.name,
+            None if unwanted is None else unwanted.gram(ch_names),
+            None if unwanted is None else unwanted.name,
         )
 
     def design(self, sensors: Space) -> tuple[Space, Design]:
         """Whiten a sensor space over some of the channels, and design within it."""
         picks = indices_of(sensors.ch_names, self.ch_names)
         sensors = sensors.whitened(self.noise_cov)
-        return sensors, design_beamspace(sensors.map(self.gram[np.ix_(picks, picks)]))
+        gram = sensors.map(self.gram[np.ix_(picks, picks)])
+        if self.suppressed_gram is None:
+            return sensors, design_beamspace(gram)
+        unwanted = sensors.map(self.suppressed_gram[np.ix_(picks, picks)])
+        allowed = suppression(gram, unwanted, self.suppressed_name)
+        sensors = replace(sensors, rank=min(sensors.rank, len(allowed)))
+        return sensors, design_within(allowed, gram)
 
     def region(self, forward: mne.Forward) -> Region:
         """Find the region's sources in a forward."""
@@ -95,6 +120,35 @@ class Blueprint:
                 f"The beamspace was designed for subject {self.subject!r}, but the "
                 f"forward belongs to {subject!r}. Design one from this forward."
             )
+
+
+def suppressed_region(region: Region, suppress: RegionLike) -> Region | None:
+    """Select the sources to keep out, which must not be the region's own."""
+    if suppress is None:
+        return None
+    unwanted = Region.of(region.forward, suppress)
+    if shared := len(np.intersect1d(region.indices, unwanted.indices)):
+        raise ValueError(
+            f"The region of interest ({region.name}) and the one to suppress "
+            f"({unwanted.name}) overlap in {shared} source(s), which cannot be both "
+            "kept and removed. Give label and suppress regions that lie apart."
+        )
+    return unwanted
+
+
+def suppression(gram: Array, unwanted: Array, name: str | None) -> Array:
+    """Find the directions that keep a region out, and say how well they do."""
+    allowed = suppressing_subspace(gram, unwanted)
+    attenuation = -10 * np.log10(max(passed(allowed, unwanted), 1e-16))
+    cost = 100 * (1 - passed(allowed, gram))
+    logger.info(f"Suppressing {name} by {attenuation:.0f} dB, at {cost:.2g} % error")
+    if attenuation < _MIN_ATTENUATION:
+        warn(
+            f"{name} is suppressed by only {attenuation:.0f} dB, since its fields "
+            "resemble those of the region of interest. Use regions that are smaller or "
+            "further apart."
+        )
+    return allowed
 
 
 def check_dimension(name: str, n_dims: Any, rank: int) -> int:

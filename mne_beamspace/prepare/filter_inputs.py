@@ -1,0 +1,227 @@
+"""Turn the arguments of the spatial filters into matrices in beamspace."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from mne.time_frequency import CrossSpectralDensity
+
+from .._logging import logger, warn
+from ..core import Array
+from ..core.design import (
+    SAMPLES_PER_DIMENSION,
+    Design,
+    design_beamspace,
+    design_with_background,
+    design_within,
+)
+from ..core.filter_covariances import MANY_SAMPLES, count_spectral_samples
+from ..core.rank import is_singular
+from .blueprint import Blueprint, check_dimension, suppressed_region, suppression
+from .channels import check_finite, common_channels, covariance_matrix, indices_of
+from .inputs import blueprint_of
+from .lead_fields import Region
+from .recording import live_in_covariance
+from .regions import RegionLike
+from .sensors import Rank, Space, make_sensor_space
+
+_BRAIN_BANDWIDTH = 40.0  # hertz; above it, too little power to count as samples
+_N_PROBE_DIMS = 30  # in which the samples of a cross-spectrum are counted
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A covariance, or a cross-spectrum at one frequency.
+
+    Attributes
+    ----------
+    cov : mne.Covariance
+        The real part.
+    lagged : ndarray | None
+        The imaginary part of a cross-spectrum, on the channels of ``cov``.
+    real : bool
+        Whether the filter leaves the imaginary part out.
+    """
+
+    cov: mne.Covariance
+    lagged: Array | None = None
+    real: bool = True
+
+    @classmethod
+    def of_csd(cls, csd: CrossSpectralDensity, index: int, real: bool) -> "Moments":
+        """Take one frequency of a cross-spectrum."""
+        matrix = csd.get_data(index=index)
+        size = np.sqrt(np.abs(matrix.diagonal()))
+        usable = np.flatnonzero(np.isfinite(size) & (size > 0))
+        coherency = (matrix[np.ix_(usable, usable)] / size[usable]).T / size[usable]
+        finite = len(usable) > 0 and np.isfinite(coherency).all()
+        nfree = round(count_spectral_samples(coherency)) if finite else 1
+        cov = mne.Covariance(matrix.real, list(csd.ch_names), [], csd.projs, nfree)
+        return cls(cov, matrix.imag, real)
+
+    def matrix(self, ch_names: Sequence[str], whole: bool = False) -> Array:
+        """Get what the filter uses or, with ``whole``, all there is."""
+        matrix = covariance_matrix(self.cov, ch_names)
+        if self.lagged is None or (self.real and not whole):
+            return matrix
+        picks = indices_of(ch_names, self.cov.ch_names)
+        lagged = self.lagged[np.ix_(picks, picks)]
+        check_finite(lagged.sum(axis=1), ch_names, "The cross-spectrum holds")
+        return matrix + 1j * lagged
+
+    def count(self, info: mne.Info, probe: Space) -> float:
+        """Estimate the number of independent samples."""
+        if self.lagged is not None:
+            whole = self.matrix(probe.ch_names, whole=True)
+            return count_spectral_samples(probe.map(whole))
+        if self.cov["diag"] or self.cov["nfree"] < 2:  # a model, and no estimate
+            return MANY_SAMPLES
+        band = min(info["lowpass"] - info["highpass"], _BRAIN_BANDWIDTH)
+        return max(self.cov["nfree"] * min(2 * band / info["sfreq"], 1), 1)
+
+
+@dataclass(frozen=True)
+class FilterInputs:
+    """What a filter is computed from.
+
+    Attributes
+    ----------
+    info : mne.Info
+        The measurement info, on the channels in use.
+    region : Region
+        The sources.
+    space : Space
+        The beamspace, or the sensor space.
+    data : list of Moments
+        The data, at each frequency.
+    noise : Moments | None
+        The noise.
+    probe : Space | None
+        Where to count samples. None in sensor space, where nothing is shrunk.
+    """
+
+    info: mne.Info
+    region: Region
+    space: Space
+    data: list[Moments]
+    noise: Moments | None
+    probe: Space | None
+
+
+def read_filter_inputs(
+    info: mne.Info,
+    forward: mne.Forward,
+    data: list[Moments],
+    noise: Moments | None,
+    *,
+    label: RegionLike,
+    rank: Rank,
+    beamspace: Any,
+    suppress: RegionLike,
+) -> FilterInputs:
+    """Do the bookkeeping of channels, rank and regions, and design the beamspace."""
+    blueprint = blueprint_of(beamspace)
+    region = _region(forward, label, blueprint)
+    if blueprint is not None and suppress is not None:
+        raise ValueError(
+            "A Beamspace is already designed. Give suppress to make_beamspace, or "
+            "use beamspace='auto'."
+        )
+    unwanted = suppressed_region(region, suppress)
+    moments = data + ([noise] if noise else [])
+    sensors = _sensor_space(info, forward, moments, blueprint, rank)
+    info = mne.pick_info(info, indices_of(sensors.ch_names, info.ch_names))
+    if beamspace is None and unwanted is None:
+        return FilterInputs(info, region, sensors, data, noise, None)
+
+    if blueprint is None:
+        design = _design(region, unwanted, sensors, isinstance(beamspace, str))
+    else:
+        sensors, design = blueprint.design(sensors)
+    most = min(sensors.rank, len(design.directions))
+    if beamspace is None:
+        space = sensors.then(design.directions)
+        return FilterInputs(info, region, space, data, noise, None)
+
+    probe = sensors.then(design.directions[:_N_PROBE_DIMS])
+    count = min(part.count(info, probe) for part in data)
+    count += noise.count(info, probe) if noise else 0
+    if blueprint is not None:
+        n_dims = min(beamspace.n_components, most)
+    elif isinstance(beamspace, str):
+        n_dims = min(design.affordable_dimension(count), most)
+    else:
+        n_dims = check_dimension("beamspace", beamspace, most)
+    space = sensors.then(design.directions[:n_dims])
+    if not isinstance(beamspace, str):
+        _check_estimable(moments, space)
+    _report(region, n_dims, design.errors[n_dims - 1], count)
+    return FilterInputs(info, region, space, data, noise, probe)
+
+
+def _region(forward: mne.Forward, label: RegionLike, plan: Blueprint | None) -> Region:
+    region = Region.of(forward, label)
+    if plan is None:
+        return region
+    plan.check_subject(forward)
+    return plan.region(forward) if label is None else region
+
+
+def _sensor_space(
+    info: mne.Info,
+    forward: mne.Forward,
+    moments: list[Moments],
+    blueprint: Blueprint | None,
+    rank: Rank,
+) -> Space:
+    covariances = [part.cov for part in moments]
+    if blueprint is not None and blueprint.noise_cov is not None:
+        covariances.append(blueprint.noise_cov)
+    within = blueprint.ch_names if blueprint else None
+    names = common_channels(info, forward, covariances, within)
+    for cov in covariances:
+        names = live_in_covariance(info, names, cov)
+    projs = blueprint.projs if blueprint else []
+    return make_sensor_space(
+        info, names, covariances=covariances, projs=projs, rank=rank
+    )
+
+
+def _design(
+    region: Region, unwanted: Region | None, sensors: Space, auto: bool
+) -> Design:
+    names = sensors.ch_names
+    gram = sensors.map(region.gram(names))
+    background = sensors.map(region.background().gram(names)) if auto else None
+    if unwanted is not None:
+        allowed = suppression(gram, sensors.map(unwanted.gram(names)), unwanted.name)
+        return design_within(allowed, gram, background)
+    if background is None:
+        return design_beamspace(gram)
+    return design_with_background(gram, background)
+
+
+def _check_estimable(moments: list[Moments], space: Space) -> None:
+    for cov in (part.cov for part in moments):
+        if cov["nfree"] < space.n_dims and is_singular(space.covariance(cov)):
+            raise ValueError(
+                f"A covariance of dimension {space.n_dims} cannot be estimated from "
+                f"{cov['nfree']} samples. Use beamspace='auto' or a smaller dimension, "
+                "or more data."
+            )
+
+
+def _report(region: Region, n_dims: int, error: float, count: float) -> None:
+    logger.info(
+        f"Filtering {len(region)} sources of {region.name} in dimension {n_dims} "
+        f"({100 * error:.2g} % error)"
+    )
+    if count < SAMPLES_PER_DIMENSION * n_dims:
+        warn(
+            f"Only {count / n_dims:.1f} independent samples per dimension ({count:.0f} "
+            f"for {n_dims}), where {SAMPLES_PER_DIMENSION} make a stable covariance, "
+            "so the filter adapts little to the data. Use more or longer epochs, or "
+            "a smaller region."
+        )
