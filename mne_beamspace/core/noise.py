@@ -143,7 +143,7 @@ def residual_estimator(
 
     # The spectrum that matters is that of the noise which looks like the region.
     lens = _region_lens(whole.whitener, anatomy.region)
-    power = shares.sum() * temporal.noise_spectrum(lens.rows @ residuals)
+    power = shares.sum() * _spectrum_of(lens.rows @ residuals)
     power += np.mean((lens.rows @ floor) * lens.rows) * n_dims
     power /= np.mean((lens.rows @ cov) * lens.rows) * n_dims
     return _estimator(trials, noise, power, lens, band, null)
@@ -159,7 +159,7 @@ def given_estimator(
         baseline = baseline.mean(axis=0)
     power = np.ones(trials.data.shape[2])
     if baseline.shape[-1] >= _MIN_BASELINE and np.ptp(baseline, axis=-1).any():
-        power = temporal.noise_spectrum(baseline - baseline.mean(-1, keepdims=True))
+        power = _spectrum_of(baseline - baseline.mean(-1, keepdims=True))
         power /= power.mean()
     return _estimator(trials, noise, power / trials.nave, lens, band, null)
 
@@ -220,6 +220,10 @@ def _residuals(trials: Trials, centered: bool) -> Array:
     return trials.data - trials.data.mean(axis=0) if centered else trials.data
 
 
+def _spectrum_of(noise: Array) -> Array:
+    return temporal.noise_spectrum(temporal.cosine_transform(noise))
+
+
 def _equalized(epochs: Array) -> Array:
     """Give the leading dimensions equal power, so that none rules the spectrum."""
     leading = epochs[:, :N_PROBE_DIMS]
@@ -230,7 +234,7 @@ def _equalized(epochs: Array) -> Array:
 def _spectrum_and_weights(
     residuals: Array, sfreq: float, band: Band
 ) -> tuple[Array, Array]:
-    power = temporal.noise_spectrum(_equalized(residuals))
+    power = _spectrum_of(_equalized(residuals))
     power = power + 1e-12 * power.max() if power.any() else np.ones(len(power))
     freqs = temporal.frequencies(len(power), sfreq)
     return power, temporal.sample_weights(power, freqs, band)

@@ -82,9 +82,9 @@ def frequencies(n_times: int, sfreq: float) -> Array:
     return np.arange(n_times) * sfreq / (2 * n_times)
 
 
-def noise_spectrum(noise: Array) -> Array:
-    """Estimate the power at each frequency of ``(..., n_times)`` of noise."""
-    rows = cosine_transform(noise).reshape(-1, noise.shape[-1])
+def noise_spectrum(coefficients: Array) -> Array:
+    """Estimate the power at each frequency of ``(..., n_freqs)`` noise coefficients."""
+    rows = coefficients.reshape(-1, coefficients.shape[-1])
     power = np.einsum("ij,ij->j", rows, rows) / len(rows)
     if len(power) > 1:  # an offset may dwarf the rest, and is not smoothed into it
         power[1:] = ndimage.gaussian_filter1d(power[1:], 1.0, mode="nearest")
