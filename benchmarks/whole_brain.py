@@ -107,7 +107,12 @@ def main():
         scene = whole_cortex(scenes.SCENES[name]())
         errors, seconds, seams = run(scene, args.draws, args.seed)
         rows = [
-            (key, mean_and_error(e), f"{np.median(e):.1f}", f"{np.mean(seconds[key]):.2f}")
+            (
+                key,
+                mean_and_error(e),
+                f"{np.median(e):.1f}",
+                f"{np.mean(seconds[key]):.2f}",
+            )
             for key, e in errors.items()
         ]
         print_table(name, ["Method", "Mean (mm)", "Median (mm)", "CPU seconds"], rows)

@@ -24,7 +24,9 @@ def split(positions: Array, members: Array | None = None) -> list[Array]:
 
 def widen(positions: Array, members: Array) -> tuple[Array, Array]:
     """Add a margin to a tile, and get its points with weights that fade across it."""
-    distance = KDTree(positions[members]).query(positions, distance_upper_bound=_MARGIN)[0]
+    distance = KDTree(positions[members]).query(
+        positions, distance_upper_bound=_MARGIN
+    )[0]
     points = np.flatnonzero(distance < _MARGIN)
     return points, np.cos(np.pi / 2 * distance[points] / _MARGIN) ** 2
 
