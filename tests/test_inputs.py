@@ -285,6 +285,7 @@ def _with_source(raw, template, sphere):
     picks = [raw.ch_names.index(name) for name in forward.ch_names]
     epochs = mne.make_fixed_length_epochs(raw, 0.1, preload=True, proj=False)
     data = epochs.get_data()
+    data[1::2] *= -1  # or else line noise would be locked to the trials
     data[:, picks] += np.outer(field, 100e-9 * pulse(epochs.times))
     return with_data(epochs, data), forward, forward["source_rr"][source]
 

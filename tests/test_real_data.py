@@ -22,7 +22,6 @@ def test_three_auditory_trials(sample, side, expected, baseline):
     _, (dipole,) = mb.mldf(
         evoked, forward, region, bem=bem if baseline else None, **options
     )
-    print(dipole.pos[0], error_mm(dipole, expected), dipole.amplitude.max())
     assert error_mm(dipole, expected) < 20
     assert 10e-9 < np.abs(dipole.amplitude).max() < 300e-9
 
@@ -33,6 +32,5 @@ def test_visual_responses_without_a_baseline(data_dir, template, eeg_bem, subjec
     forward = template.make_forward(epochs.info, "ico3", eeg_bem)
     for method in (mb.mldf, mb.music, mb.mvb):
         stc, (dipole,) = method(epochs, forward, tmin=0.14, tmax=0.185)
-        print(dipole.pos[0], dipole.gof.max())
         assert np.isfinite(stc.data).all()
         assert dipole.pos[0, 1] < 0  # behind the ears

@@ -37,8 +37,8 @@ def shrunk_whitener(cov: Array, n_samples: float, model: Array) -> Array:
     r"""Whiten a sample covariance after shrinking it toward a model.
 
     The estimate is :math:`(\nu T + n S) / (\nu + n)`, the posterior mean under an
-    inverse Wishart prior, and the model's weight :math:`\nu` is the one with the
-    greatest marginal likelihood.
+    inverse Wishart prior, and the model's scale and weight :math:`\nu` are those with
+    the greatest marginal likelihood.
 
     Parameters
     ----------
@@ -50,15 +50,22 @@ def shrunk_whitener(cov: Array, n_samples: float, model: Array) -> Array:
         A whitener of the target :math:`T`, from :func:`model_whitener`.
     """
     values, vectors = spectrum(model @ cov @ model.T)
-    n_dims, target = len(values), values.mean()
-    weights = np.geomspace(2, 2e4, 41)[:, None]
-    prior = (weights + n_dims + 1) / 2
-    posterior, steps = prior + n_samples / 2, np.arange(n_dims) / 2
-    scatter = weights * target + n_samples * values
-    evidence = gammaln(posterior - steps) - posterior * np.log(scatter)
-    evidence -= gammaln(prior - steps) - prior * np.log(weights * target)
-    best = evidence.sum(axis=1).argmax()
-    shrunk = scatter[best] / (weights[best] + n_samples)
+    weights = np.geomspace(2, 2e4, 21)[:, None]
+    prior = (weights + len(values) + 1) / 2
+    posterior, steps = prior + n_samples / 2, np.arange(len(values)) / 2
+    # A few huge artifacts raise the mean far above the level that the rest share.
+    typical = np.median(values[: int(n_samples) + 1])
+    levels = values.mean() * np.geomspace(
+        np.clip(typical / values.mean(), 1e-6, 1), 1, 8
+    )
+    targets = weights * levels
+    evidence = np.sum(gammaln(posterior - steps) - gammaln(prior - steps), axis=1)[
+        :, None
+    ]
+    evidence = evidence + prior * len(values) * np.log(targets)
+    evidence -= posterior * np.log(targets[..., None] + n_samples * values).sum(axis=2)
+    best = np.unravel_index(evidence.argmax(), evidence.shape)
+    shrunk = (targets[best] + n_samples * values) / (weights[best[0]] + n_samples)
     return (vectors / np.sqrt(shrunk)[:, None]) @ model
 
 
