@@ -1,0 +1,144 @@
+"""The public functions that draw maps."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+
+from .._beamspace import Beamspace
+from .._logging import Verbose, verbose
+from .._results import SourceMap
+from ..prepare.checks import check_choice, check_type
+from ..prepare.regions import match_positions
+from ._brain import draw_brain
+from ._curves import finish
+from ._scene import Dipoles, Folder, Scene, make_scene
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .._bootstrap import Bootstrap
+
+
+@verbose
+def plot_localization(
+    stc: SourceMap,
+    dipoles: Dipoles,
+    forward: mne.Forward,
+    *,
+    subjects_dir: Folder = None,
+    patches: mne.Label | Sequence[mne.Label] = (),
+    bootstrap: "Bootstrap | None" = None,
+    surface: str = "inflated",
+    clim: tuple[float, float] | None = None,
+    backend: str = "3d",
+    show: bool = True,
+    verbose: Verbose = None,
+) -> "mne.viz.Brain | Figure":
+    """Draw a map with its dipoles, turned to face the source.
+
+    A cortical map is drawn on the subject's surface with its region outlined. A volume
+    or mixed one is drawn on three slices of the MRI, through the first dipole. Discrete
+    sources, and volumes without an MRI, are drawn as points in space.
+
+    Parameters
+    ----------
+    stc : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+        The map. Of several time points, that of the peak is drawn.
+    dipoles : list of mne.Dipole | mne.Dipole | None
+        The dipoles. Each arrow shows the flow of current when the moment is largest.
+    forward : mne.Forward
+        The forward from which the map came. It supplies the subject and the transform
+        between head and MRI.
+    subjects_dir : path-like | None
+        The FreeSurfer subjects' folder. ``None`` is MNE's ``SUBJECTS_DIR``.
+    patches : mne.Label | list of mne.Label
+        Further areas to outline on the cortex.
+    bootstrap : Bootstrap | None
+        Resampled positions, drawn as dots that grow with their frequency.
+    surface : "inflated" | "white" | "pial"
+        On the inflated surface, each dipole sits on the vertex nearest to it, and its
+        arrow keeps the direction that it has in the head. The others are see-through,
+        with the dipoles at their true positions.
+    clim : tuple of float | None
+        The values at which the colour starts and is full. ``None`` colours the upper
+        70 %% of the map's range. Opposite values give a scale that diverges from zero,
+        as a map with negative values and no dipoles gets by default.
+    backend : "3d" | "matplotlib"
+        What draws the cortex. ``"matplotlib"`` makes a still picture, and needs neither
+        a display nor the ``viz`` extra.
+    show : bool
+        Whether to show the figure.
+    %(verbose)s
+
+    Returns
+    -------
+    figure : mne.viz.Brain | matplotlib.figure.Figure
+        A ``Brain`` for a cortical map with ``backend="3d"``, else a figure.
+    """
+    cloud = None if bootstrap is None else bootstrap.dipoles
+    scene = make_scene(
+        stc, dipoles, forward, subjects_dir, patches=patches, cloud=cloud, clim=clim
+    )
+    return _render(scene, surface, backend, show)
+
+
+@verbose
+def plot_gain(
+    beamspace: Beamspace,
+    forward: mne.Forward,
+    *,
+    subjects_dir: Folder = None,
+    backend: str = "3d",
+    show: bool = True,
+    verbose: Verbose = None,
+) -> "mne.viz.Brain | Figure":
+    """Draw the fraction of each source's energy that a beamspace passes.
+
+    Parameters
+    ----------
+    beamspace : Beamspace
+        The beamspace. Its region is outlined, if ``forward`` has its sources.
+    forward : mne.Forward
+        The sources, inside the region or not.
+    subjects_dir : path-like | None
+        The FreeSurfer subjects' folder. ``None`` is MNE's ``SUBJECTS_DIR``.
+    backend : "3d" | "matplotlib"
+        What draws the cortex, as in :func:`plot_localization`.
+    show : bool
+        Whether to show the figure.
+    %(verbose)s
+
+    Returns
+    -------
+    figure : mne.viz.Brain | matplotlib.figure.Figure
+        A ``Brain`` for a cortical forward with ``backend="3d"``, else a figure.
+    """
+    check_type("beamspace", beamspace, Beamspace)
+    scene = make_scene(
+        beamspace.gain(forward), None, forward, subjects_dir, clim=(0, 1)
+    )
+    in_mri = beamspace._blueprint.positions
+    designed = match_positions(
+        forward, mne.transforms.apply_trans(forward["mri_head_t"], in_mri)
+    )
+    if designed is not None:
+        scene = replace(scene, region=np.isin(range(forward["nsource"]), designed))
+    return _render(scene, "inflated", backend, show)
+
+
+def _render(
+    scene: Scene, surface: str, backend: str, show: bool
+) -> "mne.viz.Brain | Figure":
+    check_choice("surface", surface, ["inflated", "white", "pial"])
+    check_choice("backend", backend, ["3d", "matplotlib"])
+    if scene.src.kind == "surface" and backend == "3d":
+        return draw_brain(scene, surface, show)
+
+    import matplotlib.pyplot as plt
+
+    from ._figures import draw
+
+    return finish(draw(plt.figure(layout="constrained"), scene, surface), show)
