@@ -93,7 +93,7 @@ def least_expected_distance(positions: Array, log_posterior: Array) -> int:
     order = np.argsort(-log_posterior, kind="stable")
     mass = np.exp(log_posterior[order] - log_posterior[order[0]])
     mass /= mass.sum()
-    count = np.searchsorted(np.cumsum(mass), 0.9999) + 1
+    count = int(np.searchsorted(np.cumsum(mass), 0.9999)) + 1
     if count > _MAX_CANDIDATES:  # a broad posterior is represented by its quantiles
         levels = (np.arange(_MAX_CANDIDATES) + 0.5) / _MAX_CANDIDATES
         picks = np.searchsorted(np.cumsum(mass), levels)
@@ -122,8 +122,8 @@ def _median(values: Array) -> float:
 def _prior_root(sources: Sources) -> Array:
     """Get the symmetric root of each moment's prior covariance."""
     normals = np.einsum("sox,sx->so", sources.axes, sources.normals)
-    on_cortex = sources.normals.any(axis=1)[:, None, None]
-    across = np.where(on_cortex, np.sqrt(_LOOSE), np.sqrt(1 / 3))
+    on_cortex = np.reshape(sources.normals.any(axis=1), (-1, 1, 1))
+    across: Array = np.where(on_cortex, np.sqrt(_LOOSE), np.sqrt(1 / 3))
     outer = normals[:, :, None] * normals[:, None]
     return across * np.eye(normals.shape[1]) + (1 - across) * outer
 

@@ -1,0 +1,74 @@
+"""What the bootstrap and the permutation test share: inputs, seeds and workers."""
+
+import warnings
+from collections.abc import Callable
+from inspect import signature
+from itertools import chain
+from typing import Any
+
+import joblib
+import mne
+import numpy as np
+
+from ._logging import listing, progress
+from ._patches import PatchProblem, patch_glrt, prepare_patches
+from .core import Array
+from .core.statistics import Trials
+from .prepare.problem import Problem
+
+Rng = int | np.random.Generator | None
+
+PATCH_METHOD = "patch_glrt"
+
+_BLOCK_RANGE = (16, 1000)  # draws that go to a worker at a time
+_BLOCKS_PER_WORKER = 8
+
+
+def read_patches(
+    epochs: mne.BaseEpochs,
+    forward: mne.Forward,
+    patches: Any,
+    options: dict[str, Any],
+    null: bool = False,
+) -> PatchProblem:
+    """Prepare a choice among patches, with only the options of its own function."""
+    if unknown := sorted(set(options) - set(signature(patch_glrt).parameters)):
+        raise TypeError(f"{PATCH_METHOD} has no option {listing(unknown)}.")
+    return prepare_patches(epochs, forward, patches, null=null, **options)
+
+
+def epochs_of(problem: Problem) -> Trials:
+    """Get the epochs in beamspace, if there are enough to draw from."""
+    if problem.trials is None or len(problem.trials.data) < 2:
+        raise ValueError(
+            "One epoch says nothing about how trials vary. Pass at least 2 single "
+            "trials, and 10 or more if you can."
+        )
+    return problem.trials
+
+
+def make_seed(rng: Rng) -> int:
+    """Get the number that, with its own index, seeds each draw."""
+    return int(np.random.default_rng(rng).integers(2**63))
+
+
+def map_draws(
+    task: Callable[[int], Array | float], count: int, n_jobs: int | None, message: str
+) -> Array:
+    """Stack ``task(0)``, ``task(1)`` and so on, wherever joblib runs them."""
+    n_workers = joblib.effective_n_jobs(n_jobs)
+    size = int(np.clip(count // (_BLOCKS_PER_WORKER * n_workers), *_BLOCK_RANGE))
+    with warnings.catch_warnings():  # undoes what threads may leave in the filters
+        blocks = joblib.Parallel(n_jobs, return_as="generator")(
+            joblib.delayed(_run)(task, range(count)[start : start + size])
+            for start in range(0, count, size)
+        )
+        return np.array(list(progress(chain.from_iterable(blocks), count, message)))
+
+
+def _run(task: Callable[[int], Array | float], indices: range) -> Array:
+    # A method's advice is for the real data, and not for each draw. It points at the
+    # first caller outside this package, which here is joblib.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=RuntimeWarning, module="joblib")
+        return np.array([task(index) for index in indices])

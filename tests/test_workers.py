@@ -1,0 +1,50 @@
+"""Resampling gives the same results wherever it runs."""
+
+import joblib
+import numpy as np
+import pytest
+
+import mne_beamspace as mb
+from tests.helpers import WINDOW
+
+
+@pytest.fixture(scope="module")
+def run(info, forward, label, source):
+    epochs = mb.datasets.simulate_epochs(info, forward, source, noise=3, rng=0)
+
+    def run(n_jobs=None, rng=0):
+        options = {"rng": rng, "n_jobs": n_jobs, "beamspace": 20, **WINDOW}
+        boot = mb.bootstrap(epochs, forward, label, n_resamples=40, **options)
+        _, p = mb.permutation_test(epochs, forward, label, n_permutations=40, **options)
+        return np.hstack([boot.dipoles.pos.ravel(), boot.dipoles.gof, p.data[:, 0]])
+
+    return run
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_local_workers(run, backend):
+    with joblib.parallel_config(backend=backend):
+        parallel = run(n_jobs=2)
+    np.testing.assert_array_equal(parallel, run())
+
+
+def test_seed_matters(run):
+    assert not np.array_equal(run(rng=0), run(rng=1))
+
+
+def test_dask_cluster(run):
+    distributed = pytest.importorskip("distributed")
+    addresses = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    # Even without a dashboard, a scheduler opens an HTTP port. Let it take a free one.
+    http = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            n_workers=1, threads_per_worker=2, scheduler_kwargs=http, **addresses
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        with joblib.parallel_config(backend="dask"):
+            remote = run()
+        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert sum(done.values()) >= 2
+    np.testing.assert_array_equal(remote, run())
