@@ -1,0 +1,131 @@
+"""The likelihood maps of NSEFALoc, and the count of sources behind them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+from scipy.stats import chi2
+
+from . import Array
+from .factor_scan import FactorModel
+from .factors import Response
+from .kernel import Projection, Sources, project
+from .method import Method, Scan, inverse_data_root, reciprocal_gap
+from .search import Found, fields_of, refit_jointly
+from .statistics import Statistics
+
+_BLOCK_ENTRIES = 200_000  # in the largest array of one block of sources
+_SPARE_FACTORS = 2  # for background that the baseline missed, or a dipole will take it
+_WEAK = 0.25  # power of a component, relative to the noise, that no factor needs
+_FALSE_ALARMS = 1e-3  # chance that noise alone adds a source to the count
+_MODEL_ERROR = 0.04  # energy, relative to the first source's, that may be its misfit
+_MOST_SOURCES = 8
+
+
+@dataclass(frozen=True)
+class CovarianceModel(Method):
+    r"""A dipole in noise of any covariance, which has a Wishart prior.
+
+    With :math:`R = Y Y^T + \Sigma_0`, and :math:`Q` the same without the part of
+    :math:`Y` in the temporal basis, the log likelihood ratio is proportional to
+    :math:`\log |U^T Q^{-1} U| - \log |U^T R^{-1} U|`.
+    """
+
+    n_basis: int | None = None
+
+    def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
+        """Rate every source."""
+        response = Response.learn(stats, self.n_basis)
+        prior, weight = _wishart_prior(stats)
+        total = weight + response.n_samples
+        noise = (prior + response.remainder @ response.remainder.T) / total
+        root = linalg.cholesky(noise, lower=True)
+        whitener, signal = (
+            linalg.solve_triangular(root, matrix, lower=True)
+            for matrix in (stats.whitener, response.explained)
+        )
+        data_root = inverse_data_root(replace(stats, signal=signal, n_samples=total))
+        seen = _project(sources, whitener, data_root)
+        fractions, fields = np.linalg.eigh(seen.captured())
+        values = total / 2 * np.log(reciprocal_gap(fractions)).sum(axis=1)
+        return Scan(values, seen.moments(fields[..., -1]))
+
+
+def scan_factors(
+    stats: Statistics,
+    sources: Sources,
+    n_basis: int | None,
+    n_factors: int | None,
+    track: Callable[[range], Iterable[int]] = iter,
+) -> tuple[Scan, Array]:
+    """Rate every source under the factor model, and say where EM converged.
+
+    Without ``n_factors``, each clear component of the response gets one, so that they
+    can stand for all other sources. ``track`` iterates over the blocks.
+    """
+    response = Response.learn(stats, n_basis)
+    n_dims, n_components = response.patterns.shape
+    n_factors = n_factors or max(stats.count_components(), 1) + _SPARE_FACTORS
+    model = FactorModel(response, min(n_factors, n_components, n_dims - 1))
+    n_rows = response.n_basis + model.n_factors
+    n_strong = np.sum(response.energies > _WEAK * response.n_samples)
+    patterns = response.patterns[:, : max(n_strong, n_rows)]
+    size = max(_BLOCK_ENTRIES // (max(n_rows, 3) * patterns.shape[1]), 1)
+    values, converged = np.empty(len(sources)), np.empty(len(sources), dtype=bool)
+    moments = np.empty(sources.gain.shape[:2])
+    for start in track(range(0, len(sources), size)):
+        block = slice(start, start + size)
+        seen = _project(sources[block], stats.whitener, patterns)
+        values[block], weights, converged[block] = model.fit(seen.coordinates)
+        moments[block] = replace(seen, coordinates=weights).strongest()[1]
+    return Scan(values, moments), converged
+
+
+def count_sources(model: CovarianceModel, stats: Statistics, sources: Sources) -> int:
+    """Add dipoles for as long as each explains more than noise or misfit could.
+
+    Unlike a count of time courses, this tells fully correlated sources apart.
+    """
+    dipoles: list[Found] = []
+    rest, least = stats, 0.0
+    while len(dipoles) < min(_MOST_SOURCES, len(sources), len(stats.signal) // 3):
+        response = Response.learn(rest, model.n_basis)
+        seen = _project(sources, rest.whitener, response.explained)
+        energy, moments = seen.strongest()
+        energy[[dipole.index for dipole in dipoles]] = 0
+        best = int(energy.argmax())
+        if energy[best] < max(least, _noise_limit(response, sources)):
+            break
+        least = least or _MODEL_ERROR * energy[best]
+        dipoles.append(Found.at(best, sources, Scan(energy, moments), best))
+        if len(dipoles) > 1:
+            dipoles = refit_jointly(model, stats, sources, dipoles)[0]
+        rest = stats.without(fields_of(dipoles, free=True))
+    return len(dipoles)
+
+
+def _noise_limit(response: Response, sources: Sources) -> float:
+    """Get the energy that the best dipole is unlikely to find in noise."""
+    n_dims, n_spare = len(response.patterns), response.n_samples - response.n_basis
+    level = np.sum(response.remainder**2) / (n_dims * n_spare) if n_spare >= 1 else 1
+    freedom = sources.rank + response.n_samples - 1  # an orientation and a time course
+    return max(level, 1) * chi2.isf(_FALSE_ALARMS / len(sources), freedom)
+
+
+def _wishart_prior(stats: Statistics) -> tuple[Array, float]:
+    """Get the prior's whitened scatter matrix, and its weight in samples."""
+    whitener = stats.whitener
+    if stats.kind != "published":
+        return stats.n_samples * np.eye(len(whitener)), stats.n_samples
+    n_trials = np.sum(stats.signal**2) / np.sum((whitener @ stats.average) ** 2)
+    power = n_trials * np.mean(stats.average**2, axis=1)
+    own_noise = 1 / np.sum(whitener**2, axis=0)
+    return (whitener * np.maximum(power, own_noise)) @ whitener.T, 1.0
+
+
+def _project(sources: Sources, whitener: Array, signal: Array) -> Projection:
+    """Project a signal onto the axes that the sensors see well."""
+    seen = project(sources.gain, whitener, signal)
+    seen.coordinates[:, : -sources.rank] = 0
+    return seen
