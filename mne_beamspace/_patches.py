@@ -17,6 +17,7 @@ from .core import Array
 from .core.kernel import Sources
 from .core.mldf import Mldf
 from .core.patches import central_sources, local_inverse, patch_bases
+from .core.posterior import prepare_for
 from .core.statistics import Statistics
 from .prepare.checks import check_type
 from .prepare.inputs import NoiseLike
@@ -68,8 +69,8 @@ def make_patches(
     check_type("src", src, mne.SourceSpaces, hint='A forward has one: forward["src"].')
     if not any(part["type"] == "surf" for part in src):
         raise ValueError(
-            f"Patches lie on a cortical surface, but this is a {src.kind} source "
-            "space. Use mne.setup_source_space, or give patch_glrt a list of Spheres."
+            "Patches lie on a cortical surface, which a volume source space lacks. "
+            "Use mne.setup_source_space, or give patch_glrt a list of Spheres."
         )
     _check_size(area, overlap)
     labels = None if label is None else split_labels(src, label)
@@ -113,7 +114,8 @@ def patch_glrt(
     {beamspace}
     alpha : float
         Each patch keeps the field patterns that make up this fraction of the sum of
-        its lead fields' singular values.
+        its lead fields' singular values. To tell the extent of a strong source, 0.95
+        serves better.
     {noise_cov}
     {rank}
     fmin, fmax : float | None
@@ -233,6 +235,8 @@ class PatchProblem:
         The central source of each, likewise.
     bases : Sources
         The field patterns of each.
+    whitener : ndarray
+        That of all the epochs.
     """
 
     problem: Problem
@@ -240,9 +244,12 @@ class PatchProblem:
     members: list[Array]
     centers: Array
     bases: Sources
+    whitener: Array
 
     def scores(self, stats: Statistics) -> Array:
         """Get the statistic of every patch; larger is more likely."""
+        if np.array_equal(stats.whitener, self.whitener):  # then known by its identity
+            stats = replace(stats, whitener=self.whitener)
         return self.problem.method.scan(stats, self.bases, 1).values
 
     def to_stc(self, values: Array, reduce: np.ufunc = np.maximum) -> SourceMap:
@@ -289,9 +296,12 @@ def prepare_patches(
     method = Mldf(fmin, fmax, rotating=isinstance(options.get("noise_cov"), str))
     problem = prepare(method, epochs, forward, merged(patches), null=null, **options)
     members = [np.searchsorted(problem.region.indices, found) for found in members]
-    bases = patch_bases(problem.sources, members, problem.summarize(None), alpha)
+    stats = problem.summarize(None)
+    bases = patch_bases(problem.sources, members, stats, alpha)
+    if null and stats.kind == "response":  # many signals will share this whitener
+        bases = prepare_for(bases, stats.whitener)
     centers = central_sources(problem.sources.positions, members)
-    return PatchProblem(problem, list(patches), members, centers, bases)
+    return PatchProblem(problem, list(patches), members, centers, bases, stats.whitener)
 
 
 def _statistics(problem: Problem) -> Statistics:
