@@ -328,6 +328,8 @@ def _make_evoked(
         comment=problem.region.name,
         nave=len(trials.data) * trials.nave if trials else 1,
     )
+    for proj in evoked.info["projs"]:  # applied to the epochs, but not yet to this
+        proj["active"] = False
     return evoked.apply_proj(verbose="error").reorder_channels(
         [epochs.ch_names[pick] for pick in np.sort(picks)]
     )

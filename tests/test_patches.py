@@ -205,7 +205,9 @@ def test_channel_order_bad_channels_and_projectors(epochs, forward, patch):
     assert_array_equal(shuffled.get_data(), before)
     assert not shuffled.proj
     assert evoked.ch_names == [name for name in shuffled.ch_names if name != bad]
-    clean, same = mb.image_patch(epochs.drop_channels(bad), forward, patch, **WINDOW)
+    applied = epochs.drop_channels(bad).apply_proj()
+    clean, same = mb.image_patch(applied, forward, patch, **WINDOW)
+    assert applied.proj
     assert_allclose(stc.data, clean.data, atol=1e-3 * np.abs(clean.data).max())
     assert_allclose(evoked.data[::-1], same.data, atol=1e-3 * np.abs(same.data).max())
     assert evoked.proj

@@ -1,6 +1,7 @@
 """Extended sources: a few field patterns stand for all the dipoles of a patch."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,9 +40,10 @@ def patch_bases(
     bases : Sources
         One source for each patch.
     """
-    fields = _prior_root(sources, stats) @ sources.gain
-    white = fields @ _metric(stats).T
-    normals = np.einsum("sox,sx->so", sources.axes, sources.normals)
+    seen = replace(sources, gain=_prior_root(sources, stats) @ sources.gain)
+    seen = seen.principal()[0]  # for MEG, a third fewer fields to decompose
+    fields, white = seen.gain, np.tensordot(seen.gain, _metric(stats).T, 1)
+    normals = np.einsum("sox,sx->so", seen.axes, seen.normals)
     shared = np.sqrt(_COHERENT) * normals * (stats.kind != "published")
 
     parts = []
