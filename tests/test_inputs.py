@@ -257,7 +257,7 @@ def test_rank_lost_to_ica(run, real_eeg):
     epochs, forward, truth, ica = real_eeg
     cleaned = ica.apply(epochs.copy(), exclude=[0, 1, 2], verbose="error")
     result, rank = logged_rank(run, cleaned, forward, BALL)
-    assert rank <= 61  # the reference may coincide with what is lost
+    assert rank == 61  # of the four lost directions, one is the reference
     assert_finds(result, truth)
 
 

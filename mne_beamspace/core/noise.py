@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
 
 from . import Array, temporal
 from .rank import is_singular, spectrum
@@ -283,4 +282,4 @@ def _support(candidate: temporal.ResponseFilter, seen: Array, shares: Array) -> 
     sizes = np.geomspace(10, max(1e3, 10 * energy.sum()), 12)[:, None, None]
     snr = sizes * np.outer(shares, candidate.power)
     evidence = np.sum(energy * snr / (1 + snr) - np.log1p(snr), axis=(1, 2)) / 2
-    return logsumexp(evidence) + candidate.log_prior
+    return np.logaddexp.reduce(evidence) + candidate.log_prior

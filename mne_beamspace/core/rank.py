@@ -49,6 +49,7 @@ def sample_subspace(samples: Array, basis: Array) -> Array | None:
     then the rank falls with every sample that is taken away, while a direction that
     was removed from the data is missing from any part of them alike.
     """
+    samples = samples - samples.mean(axis=1, keepdims=True)  # ICA leaves an offset
     part, rest = np.split(samples, [int(0.85 * samples.shape[1])], axis=1)
     scatter = basis @ (part @ part.T) @ basis.T
     if not scatter.any() or not is_singular(scatter):

@@ -12,7 +12,7 @@ from .kernel import Sources, safe_inverse
 from .method import Method, Scan
 from .statistics import Statistics
 
-_REACH = 0.03  # how far a dipole may move in one refit, in metres
+_REACH = 0.02  # how far a dipole may move in one refit, in metres
 _PAIR_REACH = 0.05
 _PAIR_CANDIDATES = 120
 _MAX_SWEEPS = 20
@@ -102,20 +102,21 @@ def refit_jointly(
     Two simultaneous sources draw the first dipole between them, from where no single
     move leads out. A search over pairs does.
     """
-    best, converged = _settle(method, stats, sources, dipoles)
-    if stats.kind == "covariance":  # its energy is mostly not that of the dipoles
+    everyone = range(len(dipoles))
+    # Free orientations first, so that a wrong one cannot hold another dipole back.
+    best, converged = _settle(method, stats, sources, dipoles, everyone, free=True)
+    # Most of a covariance's energy is not the dipoles', so it cannot judge a pair.
+    for pair in combinations(everyone, 2) if stats.kind != "covariance" else ():
+        trial = list(best)
+        trial[pair[0]], trial[pair[1]] = _best_pair(stats, sources, best, pair)
+        trial, _ = _settle(method, stats, sources, trial, pair, free=True)
+        if _misfit(stats, trial) < (1 - 1e-9) * _misfit(stats, best):
+            best, converged = _settle(
+                method, stats, sources, trial, everyone, free=True
+            )
+    if method.rotating:
         return best, converged
-    for i, j in combinations(range(len(dipoles)), 2):
-        start = list(best)
-        start[i], start[j] = _best_pair(stats, sources, best, (i, j))
-        if {d.index for d in start} == {d.index for d in best}:
-            continue
-        trial, settled = _settle(method, stats, sources, start)
-        if _misfit(stats, trial, method.rotating) < _misfit(
-            stats, best, method.rotating
-        ):
-            best, converged = trial, settled
-    return best, converged
+    return _settle(method, stats, sources, best, everyone, free=False)
 
 
 def fields_of(dipoles: Sequence[Found], free: bool) -> Array:
@@ -132,26 +133,26 @@ def without_others(
 
 
 def _settle(
-    method: Method, stats: Statistics, sources: Sources, dipoles: list[Found]
+    method: Method,
+    stats: Statistics,
+    sources: Sources,
+    dipoles: list[Found],
+    movers: Sequence[int],
+    free: bool,
 ) -> tuple[list[Found], bool]:
-    """Refit each dipole with the others nulled, until no new arrangement comes up."""
-    dipoles, converged = list(dipoles), False
-    # Free orientations first, so that a wrong one cannot hold another dipole back.
-    for free in dict.fromkeys([True, method.rotating]):
-        visited, converged = {tuple(d.index for d in dipoles)}, False
-        for _ in range(_MAX_SWEEPS):
-            for i in range(len(dipoles)):
-                near = _near(sources, dipoles, [i], _REACH)
-                candidates = sources[near]
-                scan = method.scan(
-                    without_others(stats, dipoles, i, free), candidates, 1
-                )
-                pick = scan.choose(candidates.positions)
-                dipoles[i] = Found.at(near[pick], candidates, scan, pick)
-            if converged := (state := tuple(d.index for d in dipoles)) in visited:
-                break
-            visited.add(state)
-    return dipoles, converged
+    """Refit some dipoles in turn with the others nulled, until nothing new comes up."""
+    dipoles, visited = list(dipoles), set()
+    for i in list(movers) * _MAX_SWEEPS:
+        state = (i, *(dipole.index for dipole in dipoles))
+        if state in visited:
+            return dipoles, True
+        visited.add(state)
+        near = _near(sources, dipoles, [i], _REACH)
+        candidates = sources[near]
+        scan = method.scan(without_others(stats, dipoles, i, free), candidates, 1)
+        pick = scan.choose(candidates.positions)
+        dipoles[i] = Found.at(near[pick], candidates, scan, pick)
+    return dipoles, False
 
 
 def _near(
@@ -195,8 +196,8 @@ def _best_pair(
     return one, two
 
 
-def _misfit(stats: Statistics, dipoles: Sequence[Found], free: bool) -> float:
-    return float(np.sum(stats.without(fields_of(dipoles, free)).signal ** 2))
+def _misfit(stats: Statistics, dipoles: Sequence[Found]) -> float:
+    return float(np.sum(stats.without(fields_of(dipoles, free=True)).signal ** 2))
 
 
 def _subset(scan: Scan, picks: Array) -> Scan:

@@ -1,9 +1,11 @@
 """Which channels to use: those that are good everywhere, matched by name."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from .._logging import listing, logger, warn
 from ..core import Array
@@ -19,11 +21,11 @@ def common_channels(
     within: Sequence[str] | None = None,
 ) -> list[str]:
     """List, in the order of ``info``, the MEG and EEG channels that all can use."""
-    picks = mne.pick_types(info, meg=True, eeg=True, ref_meg=False, exclude=[])
+    kinds = zip(info.ch_names, map(_kind, info["chs"]))
     bads = {*info["bads"], *forward["info"]["bads"]}
     bads.update(*(cov["bads"] for cov in covariances))
     tests = [
-        ("not MEG or EEG", {info.ch_names[pick] for pick in picks}),
+        ("not MEG or EEG", {name for name, kind in kinds if kind}),
         ("marked bad", set(info.ch_names) - bads),
         ("not in the forward", set(forward["sol"]["row_names"])),
         *(("not in the covariance", set(cov.ch_names)) for cov in covariances),
@@ -53,7 +55,7 @@ def indices_of(names: Sequence[str], among: Sequence[str]) -> Array:
 
 def channel_types(info: mne.Info, names: Sequence[str]) -> Array:
     """Get ``"mag"``, ``"grad"`` or ``"eeg"`` for each name."""
-    return np.array(info.get_channel_types(indices_of(names, info.ch_names)))
+    return np.array([_kind(info["chs"][i]) for i in indices_of(names, info.ch_names)])
 
 
 def covariance_matrix(cov: mne.Covariance, names: Sequence[str]) -> Array:
@@ -94,6 +96,14 @@ def live_channels(info: mne.Info, names: Sequence[str], samples: Array) -> Array
     if flat := [names[index] for index in np.flatnonzero(~live)]:
         warn(f"Left out flat channels: {listing(flat)}. Add them to info['bads'].")
     return live
+
+
+def _kind(channel: dict[str, Any]) -> str:
+    """Give a channel's type as MNE does, but faster; empty if it cannot be used."""
+    if channel["kind"] == FIFF.FIFFV_MEG_CH:
+        return "grad" if channel["unit"] == FIFF.FIFF_UNIT_T_M else "mag"
+    is_potential = channel["coil_type"] != FIFF.FIFFV_COIL_EEG_CSD
+    return "eeg" if channel["kind"] == FIFF.FIFFV_EEG_CH and is_potential else ""
 
 
 def _is_reference(eeg: Array, live: Array) -> bool:

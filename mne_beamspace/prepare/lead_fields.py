@@ -93,11 +93,14 @@ class Region:
             min(self.n_orient, space.source_rank),
         )
 
+    def sample(self, count: int) -> "Region":
+        """Take at most ``count`` of the sources, evenly."""
+        picks = np.linspace(0, len(self) - 1, min(len(self), count)).astype(int)
+        return Region(self.forward, self.indices[picks], self.name)
+
     def background(self) -> "Region":
-        """Sample the whole source space evenly."""
-        total = self.forward["nsource"]
-        picks = np.linspace(0, total - 1, min(total, _N_BACKGROUND)).astype(int)
-        return Region(self.forward, picks, "whole source space")
+        """Sample the whole source space."""
+        return Region.of(self.forward, None).sample(_N_BACKGROUND)
 
     def outside(self, near: Array | None = None) -> "Region":
         """Sample the sources well outside the region: everywhere, or near a point."""

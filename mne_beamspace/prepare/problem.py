@@ -37,6 +37,7 @@ __all__ = [
 ]
 
 _MIN_BASELINE = 4
+_N_DESIGN = 1500  # sources; more do not change a design that has dimensions to spare
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,9 @@ def make_problem(
     region, data, names = inputs.region, inputs.data, inputs.sensors.ch_names
     _check_band(method.band, inputs.info["sfreq"])
     _check_noise_source(inputs)
-    grams = noise.Anatomy(region.gram(names), region.background().gram(names))
+    automatic = inputs.beamspace == "auto" and not inputs.published
+    design_from = region.sample(_N_DESIGN) if automatic else region
+    grams = noise.Anatomy(design_from.gram(names), region.background().gram(names))
     space, n_independent = choose_space(inputs, grams, method.band, null)
     anatomy = noise.Anatomy(space.map(grams.region), space.map(grams.background))
     sources = region.sources(space)
