@@ -154,9 +154,17 @@ def make_head():
     return Head(np.random.default_rng(0))
 
 
-def single(draws, seed):
-    """Localize one source anywhere in the head."""
-    levels = (-5, 0, 5, 10)
+def faint(draws, seed):
+    """Localize one source anywhere in the head, at -5 dB."""
+    _single((-5,), draws, seed)
+
+
+def clear(draws, seed):
+    """Do the same at higher ratios."""
+    _single((0, 5, 10), draws, seed)
+
+
+def _single(levels, draws, seed):
     results = [experiment(make_head(), 1, 0, snir, draws, seed) for snir in levels]
     rows = [
         [name, len(errors), *(mean_and_error(result[name][0]) for result in results)]
@@ -243,7 +251,7 @@ def _time(call):
 
 def main():
     """Run the chosen parts."""
-    parts = {part.__name__: part for part in (single, three, pair, real, speed)}
+    parts = {part.__name__: part for part in (faint, clear, three, pair, real, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--draws", type=int, default=20)

@@ -1,6 +1,6 @@
 """Factor analysis: of the baseline for its noise, and of the response for its basis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ _FLOOR = 1e-8  # noise power that is always assumed, as a fraction of the respon
 _LEAST_OWN = 1e-4  # of a dimension's variance is never given to the factors
 _TOLERANCE = 0.02  # relative change of the diagonal
 _MAX_ITERATIONS = 50
+_FEW_COMPONENTS = 4
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,21 @@ def fit_factors(
         if np.mean(np.abs(own / before - 1)) < _TOLERANCE:
             break
     return loadings, own
+
+
+def rescaled(stats: Statistics) -> Statistics:
+    """Scale the whitener down if the response's own noise is more than it expects.
+
+    That happens with a covariance of differently filtered data. The level is read from
+    the response's middle component, if there are enough for that one to be noise.
+    """
+    n_white, n_samples = len(stats.signal), np.sum(stats.weights**2)
+    middle = int(min(n_white, n_samples) / 2)
+    if middle < _FEW_COMPONENTS:
+        return stats
+    expected = max(n_white, n_samples) * np.sort(stats.weights)[::-1][middle] ** 2
+    scale = np.sqrt(max(stats.components()[1][middle] / expected, 1))
+    return replace(stats, whitener=stats.whitener / scale, signal=stats.signal / scale)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from scipy.stats import chi2
 
 from . import Array
 from .factor_scan import FactorModel
-from .factors import Response
+from .factors import Response, rescaled
 from .kernel import Projection, Sources, project
 from .method import Method, Scan, inverse_data_root, reciprocal_gap
 from .search import Found, fields_of, refit_jointly
@@ -19,8 +19,8 @@ _BLOCK_ENTRIES = 200_000  # in the largest array of one block of sources
 _SPARE_FACTORS = 2  # for background that the baseline missed, or a dipole will take it
 _WEAK = 0.25  # power of a component, relative to the noise, that no factor needs
 _FALSE_ALARMS = 1e-3  # chance that noise alone adds a source to the count
-_MODEL_ERROR = 0.04  # energy, relative to the first source's, that may be its misfit
-_MOST_SOURCES = 8
+_MODEL_ERROR = 0.04  # energy, relative to a source's, that may be its misfit
+_MOST_SOURCES = 6
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,8 @@ def scan_factors(
     """
     response = Response.learn(stats, n_basis)
     n_dims, n_components = response.patterns.shape
-    n_factors = n_factors or max(stats.count_components(), 1) + _SPARE_FACTORS
+    if n_factors is None:
+        n_factors = max(rescaled(stats).count_components(), 1) + _SPARE_FACTORS
     model = FactorModel(response, min(n_factors, n_components, n_dims - 1))
     n_rows = response.n_basis + model.n_factors
     n_strong = np.sum(response.energies > _WEAK * response.n_samples)
@@ -88,29 +89,23 @@ def count_sources(model: CovarianceModel, stats: Statistics, sources: Sources) -
     Unlike a count of time courses, this tells fully correlated sources apart.
     """
     dipoles: list[Found] = []
-    rest, least = stats, 0.0
+    rest = stats = rescaled(stats)
+    freedom = sources.rank + np.sum(stats.weights**2) - 1  # orientation, time course
+    least = chi2.isf(_FALSE_ALARMS / len(sources), freedom)
+    # A noise model from few samples leaves some of the background, which is dipolar.
+    least *= 1 + np.sqrt(len(stats.signal) / stats.n_samples)
     while len(dipoles) < min(_MOST_SOURCES, len(sources), len(stats.signal) // 3):
-        response = Response.learn(rest, model.n_basis)
-        seen = _project(sources, rest.whitener, response.explained)
-        energy, moments = seen.strongest()
+        energy, moments = _project(sources, rest.whitener, rest.signal).strongest()
         energy[[dipole.index for dipole in dipoles]] = 0
         best = int(energy.argmax())
-        if energy[best] < max(least, _noise_limit(response, sources)):
+        if energy[best] < least:
             break
-        least = least or _MODEL_ERROR * energy[best]
+        least = max(least, _MODEL_ERROR * energy[best])
         dipoles.append(Found.at(best, sources, Scan(energy, moments), best))
         if len(dipoles) > 1:
             dipoles = refit_jointly(model, stats, sources, dipoles)[0]
         rest = stats.without(fields_of(dipoles, free=True))
     return len(dipoles)
-
-
-def _noise_limit(response: Response, sources: Sources) -> float:
-    """Get the energy that the best dipole is unlikely to find in noise."""
-    n_dims, n_spare = len(response.patterns), response.n_samples - response.n_basis
-    level = np.sum(response.remainder**2) / (n_dims * n_spare) if n_spare >= 1 else 1
-    freedom = sources.rank + response.n_samples - 1  # an orientation and a time course
-    return max(level, 1) * chi2.isf(_FALSE_ALARMS / len(sources), freedom)
 
 
 def _wishart_prior(stats: Statistics) -> tuple[Array, float]:
