@@ -17,7 +17,7 @@ from . import scenes
 from .scenes import WINDOW
 from .tables import print_table
 
-_COVERAGE_DRAWS = {"hand": 50, "eeg": 100, "jitter": 25}
+_COVERAGE_DRAWS = {"hand": 40, "eeg": 80, "jitter": 20}
 
 
 def cpu_seconds(function, repeats=1):
@@ -56,7 +56,7 @@ def speed(draws):
         return cpu_seconds(lambda: function(*inputs, rng=0, **WINDOW, **options))
 
     ours(n_resamples=2)  # loads what MNE's calls above have loaded for theirs
-    grid, count = ours(), draws or 3
+    grid, count = ours(), draws or 2
     loops = [
         ("MLDF", grid, "LCMV, empirical covariances", lambda: lcmv("empirical")),
         ("MLDF", grid, "LCMV, OAS covariances", lambda: lcmv("oas")),
@@ -69,13 +69,6 @@ def speed(draws):
         rows.append([name, f"{seconds:.2f}", rival, f"{theirs:.0f}", ratio])
     header = ["Bootstrap", "Seconds", "Loop over MNE", "Seconds", "Times faster"]
     print_table("1,000 resamples of 20 epochs", header, rows)
-    others = {
-        "Bootstrap of MVB": ours(method="mvb"),
-        "Bootstrap of MLDF, ``n_epochs=10``": ours(n_epochs=10),
-        "Permutation test of MLDF": ours(mb.permutation_test, n_permutations=1000),
-    }
-    rows = [[name, f"{seconds:.2f}"] for name, seconds in others.items()]
-    print_table("Other calls, with 1,000 draws", ["Call", "Seconds"], rows)
 
 
 def coverage(draws):
@@ -99,7 +92,7 @@ def coverage(draws):
 def false_alarms(draws):
     """Test epochs of background activity alone."""
     scene, count = replace(scenes.eeg(), amplitude=0.0), draws or 1000
-    p_values = _least_p_values(scene, 20, count, np.random.default_rng(0))
+    p_values = np.array([_least_p_value(scene, seed) for seed in range(count)])
     levels = 0.025, 0.05, 0.1, 0.5
     print_table(
         f"False alarms in {count} runs",
@@ -110,12 +103,13 @@ def false_alarms(draws):
 
 def power(draws):
     """Test a source of growing strength in the same background."""
-    scene, count, rng = scenes.eeg(), draws or 50, np.random.default_rng(1)
+    scene, count, rng = scenes.eeg(), draws or 40, np.random.default_rng(1)
     noise = scene.as_epochs(scene.noise(100, len(scene.times), rng)).get_data()
     unit = np.median(np.std(scene.fields, axis=1)) / np.sqrt(np.mean(noise**2))
     rows = []
     for amplitude in (10e-9, 20e-9, 35e-9, 50e-9, 100e-9):
-        p_values = _least_p_values(replace(scene, amplitude=amplitude), 20, count, rng)
+        scaled = replace(scene, amplitude=amplitude)
+        p_values = np.array([_least_p_value(scaled, [1, i]) for i in range(count)])
         snr, found = 20 * np.log10(amplitude * unit), np.mean(p_values <= 0.05)
         rows.append([f"{1e9 * amplitude:.0f}", f"{snr:.0f}", f"{100 * found:.0f}"])
     header = ["Moment (nAm)", "Single-trial SNR (dB)", "Detected (%)"]
@@ -130,12 +124,11 @@ def _error_and_radius(scene, n_epochs, rng):
     return 1e3 * np.linalg.norm(boot.center - truth), 1e3 * boot.radius()
 
 
-def _least_p_values(scene, n_epochs, count, rng):
-    def run():
-        inputs = scene.draw(n_epochs, rng)[0], scene.forward, scene.label
-        return mb.permutation_test(*inputs, n_permutations=40, rng=rng, **WINDOW)[1]
-
-    return np.array([run().data.min() for _ in range(count)])
+def _least_p_value(scene, seed):
+    rng = np.random.default_rng(seed)
+    inputs = scene.draw(20, rng)[0], scene.forward, scene.label
+    _, p_values = mb.permutation_test(*inputs, n_permutations=40, rng=rng, **WINDOW)
+    return p_values.data.min()
 
 
 def main():

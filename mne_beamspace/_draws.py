@@ -20,7 +20,8 @@ Rng = int | np.random.Generator | None
 
 PATCH_METHOD = "patch_glrt"
 
-_BLOCK_RANGE = (16, 1000)  # draws that go to a worker at a time
+_BATCH = 32  # draws in one call; fixed, so that not even rounding depends on n_jobs
+_MAX_BATCHES = 32  # that go to a worker at a time
 _BLOCKS_PER_WORKER = 8
 
 
@@ -53,22 +54,23 @@ def make_seed(rng: Rng) -> int:
 
 
 def map_draws(
-    task: Callable[[int], Array | float], count: int, n_jobs: int | None, message: str
+    task: Callable[[range], Array], count: int, n_jobs: int | None, message: str
 ) -> Array:
-    """Stack ``task(0)``, ``task(1)`` and so on, wherever joblib runs them."""
-    n_workers = joblib.effective_n_jobs(n_jobs)
-    size = int(np.clip(count // (_BLOCKS_PER_WORKER * n_workers), *_BLOCK_RANGE))
+    """Stack a task's rows for ``count`` numbered draws, wherever joblib runs it."""
+    batches = [range(count)[i : i + _BATCH] for i in range(0, count, _BATCH)]
+    n_blocks = _BLOCKS_PER_WORKER * joblib.effective_n_jobs(n_jobs)
+    size = int(np.clip(len(batches) // n_blocks, 1, _MAX_BATCHES))
     with warnings.catch_warnings():  # undoes what threads may leave in the filters
         blocks = joblib.Parallel(n_jobs, return_as="generator")(
-            joblib.delayed(_run)(task, range(count)[start : start + size])
-            for start in range(0, count, size)
+            joblib.delayed(_run)(task, batches[start : start + size])
+            for start in range(0, len(batches), size)
         )
         return np.array(list(progress(chain.from_iterable(blocks), count, message)))
 
 
-def _run(task: Callable[[int], Array | float], indices: range) -> Array:
+def _run(task: Callable[[range], Array], batches: list[range]) -> Array:
     # A method's advice is for the real data, and not for each draw. It points at the
     # first caller outside this package, which here is joblib.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=RuntimeWarning, module="joblib")
-        return np.array([task(index) for index in indices])
+        return np.concatenate([task(batch) for batch in batches])

@@ -11,7 +11,12 @@ import pytest
 import mne_beamspace as mb
 from mne_beamspace._draws import make_seed, map_draws
 from mne_beamspace.core.noise import scatter
-from mne_beamspace.core.resampling import confidence_radius, hold_noise, match
+from mne_beamspace.core.resampling import (
+    DipoleTask,
+    confidence_radius,
+    hold_noise,
+    match,
+)
 from mne_beamspace.core.shrinkage import inverse_root
 from mne_beamspace.core.statistics import Estimator
 from tests.helpers import WINDOW, dipole_response, visible_source
@@ -62,6 +67,24 @@ def test_published_resamples_are_those_of_a_plain_loop(epochs, forward, label):
         np.testing.assert_allclose(row.amplitude, dipole.amplitude[peak], rtol=1e-6)
 
 
+@pytest.mark.parametrize("grid", ["forward", "volume_forward"])
+def test_batches_agree_with_single_fits(
+    grid, epochs, forward, source, request, monkeypatch
+):
+    inputs = (
+        epochs,
+        request.getfixturevalue(grid),
+        mb.Sphere(forward["source_rr"][source], 0.02),
+    )
+    fast = mb.bootstrap(*inputs, **FEW).dipoles
+    monkeypatch.setattr(
+        DipoleTask, "__call__", lambda self, batch: [self.fit(i) for i in batch]
+    )
+    slow = mb.bootstrap(*inputs, **FEW).dipoles
+    for name in ("times", "pos", "ori", "amplitude", "gof"):
+        np.testing.assert_allclose(getattr(fast, name), getattr(slow, name), rtol=1e-5)
+
+
 def test_fewer_epochs_scatter_more(epochs, forward, label):
     few, many = (
         mb.bootstrap(epochs, forward, label, n_epochs=n, **FEW) for n in (2, 20)
@@ -100,7 +123,7 @@ def test_radius_of_a_gaussian_scatter():
 
 
 @pytest.mark.filterwarnings("ignore:.*not clear of the noise")
-@pytest.mark.parametrize("method", ["music", "mvb", "gmusic", "saffire"])
+@pytest.mark.parametrize("method", ["music", "mvb", "gmusic", "saffire", "nsefaloc"])
 def test_every_method(method, epochs, forward, label, source):
     options = FEW | {"n_resamples": 8}
     boot = mb.bootstrap(epochs, forward, label, method=method, **options)
@@ -149,7 +172,9 @@ def test_patches(epochs, forward, label, source):
 
 def test_memory_does_not_grow_with_the_work_of_each_draw():
     tracemalloc.start()
-    values = map_draws(lambda index: np.full(1000, index)[0], 20000, None, "")
+    values = map_draws(
+        lambda batch: np.tile(batch, (1000, 1))[0].copy(), 20000, None, ""
+    )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     np.testing.assert_array_equal(values, np.arange(20000))

@@ -73,7 +73,7 @@ def test_nothing_leaks_from_the_unflipped_data(case, epochs, forward, label, sou
         np.testing.assert_array_equal(p_values.data[:, 0], expected)
 
 
-@pytest.mark.parametrize("method", ["mvb", "saffire"])
+@pytest.mark.parametrize("method", ["mvb", "saffire", "nsefaloc"])
 def test_every_method(method, epochs, forward, source):
     region = mb.Sphere(forward["source_rr"][source], 0.015)
     _, p_values = mb.permutation_test(

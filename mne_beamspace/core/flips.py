@@ -8,6 +8,7 @@ from . import Array
 from .kernel import Sources
 from .method import Method
 from .noise import FixedNoise, published_estimator
+from .resampling import has_shared_search
 from .search import locate
 from .statistics import Estimator, Statistics, Trials
 
@@ -93,8 +94,7 @@ class Scores:
 
     def __call__(self, stats: Statistics) -> Array:
         """Rate every source."""
-        scans = locate.dispatch(type(self.method)) is locate.dispatch(object)
-        if scans and self.n_dipoles == 1:
+        if self.n_dipoles == 1 and has_shared_search(self.method):
             return self.method.scan(stats, self.sources, 1).values
         return locate(self.method, stats, self.sources, self.n_dipoles).values
 
@@ -111,9 +111,9 @@ class MaximumTask:
         """Get all the scores under one pattern."""
         return self.scores(self.flipper(self.flips[index]))
 
-    def __call__(self, index: int) -> float:
-        """Get the highest of them."""
-        return float(self.map(index).max())
+    def __call__(self, indices: range) -> Array:
+        """Get the highest score under each of some patterns."""
+        return np.array([self.map(index).max() for index in indices])
 
 
 def has_own_estimator(method: Method) -> bool:

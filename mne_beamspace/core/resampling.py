@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from . import Array
-from .kernel import Sources, project
+from .kernel import Sources, project, safe_inverse
 from .method import Method, Scan
 from .moments import TimeCourse, fit_time_courses
 from .noise import FixedNoise
@@ -48,12 +48,15 @@ class Resamples:
     n_drawn: int
     seed: int
 
-    def __getitem__(self, index: int) -> Statistics:
-        """Summarize one resample."""
+    def counts(self, index: int) -> Array:
+        """Count how often one resample draws each epoch."""
         rng = np.random.default_rng([self.seed, index])
         picks = rng.integers(self.n_epochs, size=self.n_drawn)
-        counts = np.bincount(picks, minlength=self.n_epochs).astype(float)
-        return self.summarize(counts).without(self.nulls)
+        return np.bincount(picks, minlength=self.n_epochs).astype(float)
+
+    def __getitem__(self, index: int) -> Statistics:
+        """Summarize one resample."""
+        return self.summarize(self.counts(index)).without(self.nulls)
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,23 @@ class DipoleTask:
     reference: Array
     refinement: tuple[Lattice, float] | None = None
 
-    def __call__(self, index: int) -> Array:
-        """Get one record for each dipole."""
+    def __call__(self, indices: range) -> Array:
+        """Get ``(n_resamples, n_dipoles)`` records."""
+        summarize = self.resamples.summarize
+        if (
+            isinstance(summarize, Estimator)
+            and isinstance(summarize.noise, FixedNoise)
+            and len(self.resamples.nulls) == 0
+            and len(self.reference) == 1
+            and self.refinement is None
+            and not self.method.rotating
+            and has_shared_search(self.method)
+        ):
+            return self._fit_together(summarize, indices)
+        return np.array([self.fit(index) for index in indices])
+
+    def fit(self, index: int) -> Array:
+        """Get a record for each dipole of one resample, as a localizer would."""
         stats = self.resamples[index]
         fit = locate(self.method, stats, self.sources, len(self.reference))
         if self.refinement is not None:
@@ -90,6 +108,24 @@ class DipoleTask:
         courses = fit_time_courses(stats, fit.dipoles, self.method.rotating)
         records = _records(courses, fit.converged)
         return records[match(self.reference, records["position"])]
+
+    def _fit_together(self, estimator: Estimator, indices: range) -> Array:
+        """Do as :meth:`fit` for one dipole under one whitener, in half the time."""
+        counts = np.array([self.resamples.counts(index) for index in indices])
+        shared, n_drawn = estimator(None), self.resamples.n_drawn
+        totals = np.tensordot(counts / np.sqrt(n_drawn), estimator.responses, 1)
+        averages = np.tensordot(counts / n_drawn, estimator.windows, 1)
+        picks, moments = [], []
+        for signal, average in zip(shared.whitener @ totals, averages):
+            stats = replace(shared, signal=signal, average=average)
+            scan = self.method.scan(stats, self.sources, 1)
+            picks.append(scan.choose(self.sources.positions))
+            moments.append(scan.moments[picks[-1]])
+        records = _lone_records(
+            self.sources[picks], np.array(moments), shared.whitener, averages
+        )
+        records["index"] = picks
+        return records[:, None]
 
 
 @dataclass(frozen=True)
@@ -101,13 +137,21 @@ class PatchTask:
     patches: Sources
     centers: Sources
 
-    def __call__(self, index: int) -> Array:
-        """Get one record, whose index is that of the patch."""
+    def __call__(self, indices: range) -> Array:
+        """Get ``(n_resamples, 1)`` records, whose index is that of the patch."""
+        return np.array([self._fit(index) for index in indices])
+
+    def _fit(self, index: int) -> Array:
         stats = self.resamples[index]
         winner = int(self.method.scan(stats, self.patches, 1).values.argmax())
         center = self.centers[[winner]]
         scan = Scan(*project(center.gain, stats.whitener, stats.signal).strongest())
         return _records(fit_time_courses(stats, [Found.at(winner, center, scan, 0)]))
+
+
+def has_shared_search(method: Method) -> bool:
+    """Tell whether a method's single dipole is just the choice from one scan."""
+    return locate.dispatch(type(method)) is locate.dispatch(object)
 
 
 def match(reference: Array, positions: Array) -> Array:
@@ -151,6 +195,31 @@ def confidence_radius(distances: Array, level: float, spacing: Array) -> Array:
     """
     grid = _GRID_SPREAD * spacing * np.sqrt(special.chdtri(3, 1 - level))
     return np.hypot(np.quantile(distances, level, axis=-1), grid)
+
+
+def _lone_records(
+    sources: Sources, moments: Array, whitener: Array, averages: Array
+) -> Array:
+    """Fit each average with its own source and orientation, by least squares."""
+    moments[~moments.any(axis=1), -1] = 1  # a silent source has no best orientation
+    moments = moments / np.linalg.norm(moments, axis=1, keepdims=True)
+    fields = np.einsum("ro,rod->rd", moments, sources.gain) @ whitener.T
+    products = np.einsum("rd,rdt->rt", fields @ whitener, averages)
+    rows, peaks = np.arange(len(fields)), np.abs(products).argmax(axis=1)
+    products, data = products[rows, peaks], averages[rows, :, peaks] @ whitener.T
+    amplitudes = products * safe_inverse(np.sum(fields**2, axis=1))
+    axes = np.einsum("ro,rox->rx", moments, sources.axes)
+    outward = np.sum(axes * sources.normals, axis=1)
+    signs = np.where(
+        np.where(sources.normals.any(axis=1), outward, products) < 0, -1, 1
+    )
+
+    records = np.ones(len(fields), RECORD)
+    records["sample"], records["position"] = peaks, sources.positions
+    records["orientation"] = signs[:, None] * axes
+    records["amplitude"] = signs * amplitudes
+    records["gof"] = 100 * amplitudes * products * safe_inverse(np.sum(data**2, axis=1))
+    return records
 
 
 def _records(courses: Sequence[TimeCourse], converged: bool = True) -> Array:
