@@ -249,7 +249,7 @@ def main():
     """Print the tables."""
     parts = ["stages", "others", "paper", "extent", "speed"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=40, help="of the first table")
+    parser.add_argument("--draws", type=int, default=32, help="of the first table")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
     mne.set_log_level("ERROR")
