@@ -17,7 +17,6 @@ from .core import Array
 from .core.kernel import Sources
 from .core.mldf import Mldf
 from .core.patches import central_sources, local_inverse, patch_bases
-from .core.posterior import prepare_for
 from .core.statistics import Statistics
 from .prepare.checks import check_type
 from .prepare.inputs import NoiseLike
@@ -235,8 +234,6 @@ class PatchProblem:
         The central source of each, likewise.
     bases : Sources
         The field patterns of each.
-    whitener : ndarray
-        That of all the epochs.
     """
 
     problem: Problem
@@ -244,12 +241,9 @@ class PatchProblem:
     members: list[Array]
     centers: Array
     bases: Sources
-    whitener: Array
 
     def scores(self, stats: Statistics) -> Array:
         """Get the statistic of every patch; larger is more likely."""
-        if np.array_equal(stats.whitener, self.whitener):  # then known by its identity
-            stats = replace(stats, whitener=self.whitener)
         return self.problem.method.scan(stats, self.bases, 1).values
 
     def to_stc(self, values: Array, reduce: np.ufunc = np.maximum) -> SourceMap:
@@ -296,12 +290,9 @@ def prepare_patches(
     method = Mldf(fmin, fmax, rotating=isinstance(options.get("noise_cov"), str))
     problem = prepare(method, epochs, forward, merged(patches), null=null, **options)
     members = [np.searchsorted(problem.region.indices, found) for found in members]
-    stats = problem.summarize(None)
-    bases = patch_bases(problem.sources, members, stats, alpha)
-    if null and stats.kind == "response":  # many signals will share this whitener
-        bases = prepare_for(bases, stats.whitener)
+    bases = patch_bases(problem.sources, members, problem.summarize(None), alpha)
     centers = central_sources(problem.sources.positions, members)
-    return PatchProblem(problem, list(patches), members, centers, bases, stats.whitener)
+    return PatchProblem(problem, list(patches), members, centers, bases)
 
 
 def _statistics(problem: Problem) -> Statistics:
