@@ -11,9 +11,10 @@ from .core.beamformer import Constraint, Spectrum, minimum_variance_weights
 from .core.filter_covariances import (
     loaded,
     range_whitener,
-    shrunk,
-    shrunk_to_background,
+    shrunk_noise,
+    tempered_data,
 )
+from .core.shrinkage import model_whitener
 from .prepare.checks import check_choice, check_type
 from .prepare.depth import Depth, depth_scales
 from .prepare.filter_inputs import FilterInputs
@@ -136,10 +137,13 @@ def _shrunk(inputs: FilterInputs, reg: float) -> tuple[Array, list[Spectrum]]:
     ]
     if inputs.noise is None:
         whitener = range_whitener(space.covariance(white_noise(inputs.info)))
-        covs = [shrunk_to_background(*part, background) for part in samples]
+        covs = [
+            tempered_data(cov, count, model_whitener(cov.real, background))
+            for cov, count in samples
+        ]
         return whitener, [loaded(cov, whitener, reg, len(names)) for cov in covs]
-    whitener = range_whitener(shrunk_to_background(*samples.pop(), background))
-    covs = [shrunk(*part, whitener) for part in samples]
+    whitener = range_whitener(shrunk_noise(*samples.pop(), background))
+    covs = [tempered_data(*part, whitener) for part in samples]
     return whitener, [loaded(cov, whitener, reg, space.n_dims) for cov in covs]
 
 

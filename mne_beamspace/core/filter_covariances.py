@@ -9,6 +9,10 @@ from .shrinkage import model_whitener, shrunk_whitener
 MANY_SAMPLES = 1e9
 
 _ROUNDING = 1e-11  # of the largest eigenvalue
+_N_CLIPS = 10
+# Samples per dimension at which the data may have their full share in a filter.
+_BULK_SAMPLES = 4
+_SOURCE_SAMPLES = 30
 
 
 def count_spectral_samples(csd: Array) -> float:
@@ -32,20 +36,47 @@ def range_whitener(cov: Array) -> Array:
     return vectors[kept] / np.sqrt(values[kept])[:, None]
 
 
-def shrunk_to_background(cov: Array, n_samples: float, background: Array) -> Array:
-    """Shrink a covariance toward the best mix of brain and sensor noise."""
-    return shrunk(cov, n_samples, model_whitener(cov.real, background))
-
-
-def shrunk(cov: Array, n_samples: float, model: Array) -> Array:
-    """Shrink a Hermitian covariance toward the one that ``model`` whitens."""
+def shrunk_noise(cov: Array, n_samples: float, background: Array) -> Array:
+    """Shrink a noise covariance toward the best mix of brain and sensor noise."""
+    model = model_whitener(cov.real, background)
     values, vectors = hermitian_spectrum(transformed(model, cov))
-    root = shrunk_whitener(np.diag(values), n_samples, np.eye(len(values)))
-    values = np.maximum(1 / np.sum(root**2, axis=1), 10 * _ROUNDING * values[0])
-    return transformed(np.linalg.inv(vectors @ model), np.diag(values))
+    return _assembled(_shrunk(values, n_samples), vectors @ model)
+
+
+def tempered_data(cov: Array, n_samples: float, model: Array) -> Array:
+    """Shrink a data covariance toward the noise that ``model`` whitens.
+
+    Over few samples a source correlates with the noise by chance, and a filter uses
+    that to cancel about ``n_dims / n_samples`` of it. So the data get no greater share
+    than keeps this small. Eigenvalues beyond those that sampling error explains still
+    grow in proportion, so that strong interference is nulled.
+    """
+    values, vectors = hermitian_spectrum(transformed(model, cov))
+    per_dimension = n_samples / len(values)
+    bulk = values
+    for _ in range(_N_CLIPS):  # to the upper edge of the Marchenko-Pastur law
+        bulk = np.minimum(values, bulk.mean() * (1 + per_dimension**-0.5) ** 2)
+    spread = np.ptp(bulk)
+    share = np.ptp(_shrunk(bulk, n_samples)) / spread if spread else 1.0
+    share = min(share, per_dimension / _BULK_SAMPLES)
+    excess = min(1, per_dimension / _SOURCE_SAMPLES) * (values - bulk)
+    tempered = share * bulk + (1 - share) * bulk.mean() + excess
+    return _assembled(tempered, vectors @ model)
 
 
 def loaded(cov: Array, whitener: Array, reg: float, n_dims: int) -> Spectrum:
     """Whiten a covariance, and load it by ``reg`` times its trace over ``n_dims``."""
     values, vectors = hermitian_spectrum(transformed(whitener, cov))
     return Spectrum(values, vectors, reg * values.sum() / n_dims)
+
+
+def _shrunk(values: Array, n_samples: float) -> Array:
+    """Shrink eigenvalues, so that the matrix may be complex."""
+    root = shrunk_whitener(np.diag(values), n_samples, np.eye(len(values)))
+    return 1 / np.sum(root**2, axis=1)
+
+
+def _assembled(values: Array, rows: Array) -> Array:
+    """Make the positive definite matrix that ``rows`` map to a diagonal of values."""
+    values = np.maximum(values, 100 * _ROUNDING * values.max())
+    return transformed(np.linalg.inv(rows), np.diag(values))
