@@ -174,9 +174,10 @@ class Beamspace:
         if (cov := self._blueprint.noise_cov) is not None:
             blueprint["noise_cov"] = {k: cov[k] for k in ("data", "names", "nfree")}
         sensors["kinds"] = self._sensors.kinds.tolist()
-        content = {"blueprint": blueprint, "sensors": sensors}
-        content |= {"directions": self._directions, "errors": self._errors}
-        write_file(fname, content, overwrite)
+        design = {"directions": self._directions, "errors": self._errors}
+        write_file(
+            fname, {"blueprint": blueprint, "sensors": sensors, **design}, overwrite
+        )
 
     def _require(self, present: list[str], bads: list[str], what: str) -> None:
         usable = set(present) - set(bads)

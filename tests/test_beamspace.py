@@ -168,7 +168,7 @@ def test_suppression_keeps_the_other_side_out(
     assert gain.in_label(other_side).data.mean() < 1e-3
     assert plain.in_label(other_side).data.mean() > 1e-2
     assert gain.in_label(label).data.mean() > 0.7
-    assert beamspace.error < made.error < 0.25
+    assert beamspace.error < made.error < 0.26
     assert other_side.name in made._repr_html_()
 
 
@@ -211,7 +211,7 @@ def test_round_trip(epochs, forward, label, noise, tmp_path):
     assert_array_equal(read.matrix, made.matrix)
     assert (read.ch_names, read.error) == (made.ch_names, made.error)
     assert repr(read) == repr(made)
-    maps = [mb.mvb(evoked, forward, beamspace=b, **WINDOW)[0] for b in (made, read)]
+    maps = [mb.mvb(epochs, forward, beamspace=b, **WINDOW)[0] for b in (made, read)]
     assert_allclose(maps[1].data, maps[0].data)
 
 

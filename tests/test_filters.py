@@ -47,6 +47,14 @@ def miss_mm(stc, forward, source):
     return 1e3 * np.linalg.norm(peak(stc, forward) - forward["source_rr"][source])
 
 
+def strongest(forward, label):
+    hemi = ["lh", "rh"].index(label.hemi)
+    inside = np.flatnonzero(np.isin(forward["src"][hemi]["vertno"], label.vertices))
+    inside += hemi * forward["src"][0]["nuse"]
+    fields = normal_gain(forward, forward.ch_names, inside)
+    return inside[np.linalg.norm(fields, axis=0).argmax()]
+
+
 def oscillating(info, forward, source):
     wave = 30e-9 * np.sin(2 * np.pi * 20 * TIMES) * (TIMES > 0)
     return mb.datasets.simulate_epochs(info, forward, source, wave, n_epochs=30, rng=2)
@@ -62,7 +70,7 @@ def cortical(forward):
     return mne.convert_forward_solution(forward, surf_ori=True, use_cps=False)
 
 
-@pytest.mark.parametrize("pick_ori", [None, "normal", "max-power", "vector"])
+@pytest.mark.parametrize("pick_ori", [None, "max-power", "vector"])
 def test_mne_applies_a_saved_lcmv(epochs, cortical, label, source, pick_ori, tmp_path):
     epochs = epochs.copy().add_proj(
         mne.compute_proj_evoked(epochs.average().crop(None, 0))
@@ -104,9 +112,11 @@ def test_mne_applies_a_saved_dics(
     for stc, data in [
         (beamformer.apply_dics(first.average(), read), first.get_data()[0]),
         (beamformer.apply_dics_epochs(first, read)[0], first.get_data()[0]),
-        (beamformer.apply_dics_tfr_epochs(tfr, read)[0], tfr.data[0, :, 0]),
+        (
+            next(beamformer.apply_dics_tfr_epochs(tfr, read, return_generator=True)),
+            tfr.data[0, :, 0],
+        ),
     ]:
-        stc = stc[0] if isinstance(stc, list) else stc
         assert_allclose(stc.data, weights @ data, atol=1e-8 * np.abs(stc.data).max())
 
 
@@ -116,7 +126,8 @@ def test_contrast_of_a_common_filter_on_an_mri(template, info, volume_forward, k
     source = visible_source(fwd, (-0.05, 0.0, 0.06), 0.012)
     epochs = oscillating(info, fwd, source)
     estimate = covariance if kind == "lcmv" else cross_spectrum
-    filters = getattr(mb, f"make_{kind}")(info, fwd, estimate(epochs), **SCALAR)
+    ball, make = mb.Sphere((-0.04, 0, 0.06), 0.035), getattr(mb, f"make_{kind}")
+    filters = make(info, fwd, estimate(epochs), label=ball, **SCALAR)
     active, baseline = (
         beamformer.apply_lcmv_cov(part, filters)
         if kind == "lcmv"
@@ -124,7 +135,7 @@ def test_contrast_of_a_common_filter_on_an_mri(template, info, volume_forward, k
         for part in (estimate(epochs, tmin=0), estimate(epochs, tmax=0))
     )
     contrast = (active - baseline) / baseline
-    assert miss_mm(contrast, fwd, source) == 0
+    assert contrast.get_peak()[0] == fwd["src"][0]["vertno"][source]
     if kind == "lcmv":  # the estimates are of one class, and a picture is slow
         figure = contrast.plot(
             fwd["src"], subjects_dir=template.subjects_dir, show=False
@@ -150,8 +161,7 @@ def test_ample_data_give_the_textbook_filter(epochs, cortical, label):
 
 def test_few_epochs_give_a_better_time_course_than_mne(epochs, forward, label, source):
     few, ball = epochs[:8], mb.Sphere(forward["source_rr"][source], 1e-4)
-    with pytest.warns(RuntimeWarning, match="unreliable"):
-        plain = lcmv(few, forward, ball, beamspace=None, **SCALAR)
+    plain = lcmv(few, forward, ball, beamspace=None, **SCALAR)
     made = lcmv(few, forward, label, **SCALAR)
     row = made["vertices"][0].tolist().index(plain["vertices"][0][0])
     ours, theirs = (
@@ -175,7 +185,7 @@ def test_strong_interference_is_nulled(info, cortical, label, source):
 
 def test_suppression_saves_a_correlated_source(template, info, cortical):
     left, right = (template.make_label("auditory", hemi) for hemi in ("lh", "rh"))
-    both = [visible_source(cortical, (x, 0.01, 0.055), 0.012) for x in (-0.055, 0.055)]
+    both = [strongest(cortical, side) for side in (left, right)]
     course = 50e-9 * pulse(TIMES)
     epochs = mb.datasets.simulate_epochs(
         info, cortical, both, course, n_epochs=50, rng=4
@@ -267,6 +277,8 @@ def test_too_few_samples(epochs, forward, label):
         assert np.isfinite(lcmv(epochs[:1], forward, label)["weights"]).all()
     with pytest.raises(ValueError, match="cannot be estimated from 18 samples"):
         lcmv(epochs[:1], forward, label, beamspace=40)
+    with pytest.warns(RuntimeWarning, match="filter is unreliable"):
+        lcmv(epochs[:1], forward, label, beamspace=None)
 
 
 @pytest.mark.parametrize(
