@@ -76,7 +76,7 @@ def suppressing_subspace(gram: Array, unwanted: Array) -> Array:
     gram, unwanted = gram / np.trace(gram), unwanted / np.trace(unwanted)
     # What neither region produces is kept, and the search is the faster without it.
     values, directions = spectrum(gram + unwanted)
-    seen, silent = np.split(directions, [np.sum(values > 1e-4 * _LEAK)])
+    seen, silent = np.split(directions, [int(np.sum(values > 1e-4 * _LEAK))])
     gram, unwanted = seen @ gram @ seen.T, seen @ unwanted @ seen.T
 
     def subspace(log_weight: float) -> Array:
