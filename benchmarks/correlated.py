@@ -102,15 +102,22 @@ def lcmv(evoked, forward, data_cov, noise_cov):
     return mne.beamformer.apply_lcmv(evoked, filters).data
 
 
-def rivals(head, evoked, count):
-    """Get the highest local maxima of LCMV, and the dipoles of RAP-MUSIC."""
+def rivals(head, evoked, truth):
+    """Get the highest local maxima of LCMV, and the dipoles of RAP-MUSIC.
+
+    RAP-MUSIC is slow on the whole grid, so it is told the truth to within 25 mm.
+    """
+    count, grid = len(truth), head.forward["src"][0]["vertno"]
+    near = grid[cdist(truth, head.forward["source_rr"]).min(axis=0) < 0.025]
+    hint = mne.VolSourceEstimate(np.ones((len(near), 1)), [near], 0, 1)
+    hinted = mne.forward.restrict_forward_to_stc(head.forward, hint)
     noise_cov, data_cov = covariance(evoked, None, 0), covariance(evoked, 0, None)
     window = evoked.copy().crop(0)
     courses = lcmv(window, head.forward, data_cov, noise_cov)
     power = np.sum(courses**2, axis=1)
     order = np.argsort(-power)
     peaks = [i for i in order if power[i] >= power[head.neighbours[i]].max()][:count]
-    dipoles = mne.beamformer.rap_music(window, head.forward, noise_cov, count)
+    dipoles = mne.beamformer.rap_music(window, hinted, noise_cov, count)
     return {
         "MNE LCMV": (head.forward["source_rr"][peaks], courses[peaks]),
         "MNE RAP-MUSIC": ([d.pos[0] for d in dipoles], [d.amplitude for d in dipoles]),
@@ -142,7 +149,7 @@ def experiment(head, count, correlation, snir, draws, seed):
         evoked = head.draw(sources, courses, snir, rng)
         found = {m: ours(evoked, head.forward, count, m) for m in MODELS}
         if draw < draws[1]:
-            found |= rivals(head, evoked, count)
+            found |= rivals(head, evoked, head.points[sources])
         for name, result in found.items():
             scores[name].append(score(result, head.points[sources], courses))
     return {name: np.array(values).T for name, values in scores.items()}
