@@ -174,11 +174,15 @@ def clear(draws, seed):
 def _single(levels, draws, seed):
     results = [experiment(make_head(), 1, 0, snir, draws, seed) for snir in levels]
     rows = [
-        [name, len(errors), *(mean_and_error(result[name][0]) for result in results)]
+        [name, len(errors), *(_errors(result[name][0]) for result in results)]
         for name, (errors, _) in results[0].items()
     ]
     header = ["Method", "Draws", *(f"{snir} dB" for snir in levels)]
-    print_table("One source: mean error in mm", header, rows)
+    print_table("One source: mean (median) error in mm", header, rows)
+
+
+def _errors(errors):
+    return f"{mean_and_error(errors)} ({np.median(errors):.1f})"
 
 
 def three(draws, seed):

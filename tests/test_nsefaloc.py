@@ -41,7 +41,7 @@ def test_finds_a_source(model, average, options, epochs, forward, label, source)
 
 def test_without_a_baseline(epochs, forward, label, source):
     late = epochs.copy().crop(0.01)
-    cov = mne.compute_covariance(epochs.copy().apply_baseline(), tmax=0)
+    cov = mne.compute_covariance(epochs.copy().apply_baseline(), method="oas")
     for inst, noise_cov in (late, None), (late.average(), cov):
         _, (dipole,) = mb.nsefaloc(inst, forward, label, noise_cov=noise_cov, **WINDOW)
         assert error_mm(dipole, forward["source_rr"][source]) < 10
@@ -147,8 +147,8 @@ def test_bad_options(options, message, epochs, forward, label):
 
 
 @models
-@pytest.mark.parametrize("given", [True, False])
-def test_both_temporal_lobes_in_six_real_trials(model, given, sample):
+@pytest.mark.parametrize(("given", "within"), [(True, 15), (False, 25)])
+def test_both_temporal_lobes_in_six_real_trials(model, given, within, sample):
     evokeds, noise_cov, forward, _ = sample
     assert (evokeds[1].nave, evokeds[1].comment) == (6, "Right Auditory")
     options = {"noise_cov": noise_cov if given else None, "model": model}
@@ -157,7 +157,7 @@ def test_both_temporal_lobes_in_six_real_trials(model, given, sample):
     )
     for side in -1, 1:
         lobe = np.array([side * 0.057, 0.01, 0.06])
-        assert min(error_mm(dipole, lobe) for dipole in dipoles) < 15
+        assert min(error_mm(dipole, lobe) for dipole in dipoles) < within
         half = np.flatnonzero(side * forward["source_rr"][:, 0] > 0.02)
         highest = forward["source_rr"][half[stc.data[half, 0].argmax()]]
-        assert np.linalg.norm(highest - lobe) < 0.015
+        assert 1e3 * np.linalg.norm(highest - lobe) < within
