@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from ..core import Array
 from ..core.refine import Lattice, lattice_around
+from .calibrated import is_calibrated
 from .checks import check_type
 from .lead_fields import Region
 from .sensors import Space
@@ -34,6 +35,12 @@ class HeadModel:
         cls, info: mne.Info, forward: mne.Forward, bem: BemLike, trans: TransLike
     ) -> "HeadModel":
         """Read the user's arguments. The forward supplies a missing ``trans``."""
+        if is_calibrated(forward):
+            raise ValueError(
+                "Cannot refine off the grid: the forward has been calibrated, and bem "
+                "would give lead fields without the calibration. Leave bem out, and "
+                "calibrate a finer source space."
+            )
         if isinstance(bem, str | os.PathLike):
             bem = mne.read_bem_solution(bem, verbose="error")
         hint = "Make one with mne.make_bem_solution or mne.make_sphere_model."
