@@ -123,7 +123,7 @@ def _prior_root(sources: Sources) -> Array:
     """Get the symmetric root of each moment's prior covariance."""
     normals = np.einsum("sox,sx->so", sources.axes, sources.normals)
     on_cortex = np.reshape(sources.normals.any(axis=1), (-1, 1, 1))
-    across: Array = np.where(on_cortex, np.sqrt(_LOOSE), np.sqrt(1 / 3))
+    across = np.sqrt(_LOOSE * on_cortex + ~on_cortex / 3)
     outer = normals[:, :, None] * normals[:, None]
     return across * np.eye(normals.shape[1]) + (1 - across) * outer
 
