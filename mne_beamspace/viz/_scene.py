@@ -97,11 +97,10 @@ class Scene:
 
         steps = np.linspace(0, 1, 256)
         if self.signed:
-            colors = colormaps["RdBu_r"](0.05 + 0.9 * steps)
-            colors[:, 3] = np.clip(4 * (np.abs(2 * steps - 1) - 0.15), 0, 1)
-        else:
-            colors = colormaps["inferno"](0.4 + 0.55 * steps)
-            colors[:, 3] = np.clip(2.5 * steps, 0, 1)
+            steps = 2 * steps - 1
+        colors = colormaps["inferno"](0.4 + 0.55 * np.abs(steps))
+        colors[steps < 0] = colormaps["YlGnBu"](0.85 + 0.55 * steps[steps < 0])
+        colors[:, 3] = np.clip(2.5 * (np.abs(steps) - 0.1 * self.signed), 0, 1)
         return ListedColormap(colors)
 
 

@@ -1,0 +1,82 @@
+"""Sphinx configuration. Build with a display, such as that of ``xvfb-run``."""
+
+import os
+import urllib.request
+from pathlib import Path
+
+import mne
+from mne.viz._brain import _BrainScraper
+
+import mne_beamspace
+
+project = "mne-beamspace"
+author = "The mne-beamspace developers"
+project_copyright = author
+version = release = mne_beamspace.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.intersphinx",
+    "sphinx.ext.mathjax",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "_templates"]
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_show_sourcelink = False
+html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
+html_sidebars = {"index": [], "choosing": [], "inputs": [], "contributing": []}
+
+# Keeps the two pages apart on file systems that ignore case.
+autosummary_filename_map = {"mne_beamspace.Bootstrap": "mne_beamspace.Bootstrap-class"}
+templates_path = ["_templates"]
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+numpydoc_xref_param_type = True
+numpydoc_xref_ignore = {"of", "or", "shape"}
+numpydoc_xref_aliases = {
+    name: f"mne_beamspace.{name}" for name in ("Beamspace", "Bootstrap", "Sphere")
+}
+
+
+def reachable(url):
+    """Tell whether a site's inventory can be fetched, unless told to stay offline."""
+    if os.environ.get("MNE_BEAMSPACE_OFFLINE") == "1":
+        return False
+    request = urllib.request.Request(
+        f"{url}/objects.inv", headers={"User-Agent": "Sphinx"}, method="HEAD"
+    )
+    try:
+        with urllib.request.urlopen(request, timeout=3):
+            return True
+    except OSError:
+        return False
+
+
+def has_sample_data():
+    """Tell whether MNE's sample data set is on disk, without fetching it."""
+    root = mne.get_config("MNE_DATA", "~/mne_data")
+    root = mne.get_config("MNE_DATASETS_SAMPLE_PATH", root)
+    return (Path(root).expanduser() / "MNE-sample-data" / "MEG").is_dir()
+
+
+MNE_DOCS = "https://mne.tools/stable"
+intersphinx_mapping = {"mne": (MNE_DOCS, None)} if reachable(MNE_DOCS) else {}
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "auto_tutorials",
+    "filename_pattern": r"\.py$" if has_sample_data() else r"(?<!own_recording)\.py$",
+    "within_subsection_order": "FileNameSortKey",
+    "image_scrapers": ("matplotlib", _BrainScraper()),
+    "doc_module": ("mne_beamspace",),
+    "reference_url": {"mne_beamspace": None},
+    "remove_config_comments": True,
+    "download_all_examples": False,
+    "write_computation_times": False,
+}
+# The scraper is an object, which Sphinx cannot keep between builds.
+suppress_warnings = ["config.cache"]

@@ -1,0 +1,84 @@
+"""
+===========
+Quick start
+===========
+
+Ten trials of a touch to the right hand have been recorded with MEG. Where in the
+left somatosensory cortex does the response arise?
+"""
+
+# %%
+# The data
+# --------
+# You need three MNE objects: the ``Epochs``, a ``Forward``, and a ``Label`` for the
+# region in which to look. Here they come from a simulation, so the answer is known.
+
+# sphinx_gallery_thumbnail_number = 2
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+
+import mne_beamspace as mb
+
+mne.set_log_level("warning")
+
+experiment = mb.datasets.simulate_experiment("somatosensory", n_epochs=10, rng=3)
+epochs, forward, label = experiment.epochs, experiment.forward, experiment.label
+subjects_dir = experiment.template.subjects_dir
+
+figure = epochs.average().plot(picks="grad")
+
+# %%
+# Localize
+# --------
+# The response peaks at 60 ms. Give :func:`~mne_beamspace.mldf` the window around it,
+# and leave the epochs uncropped, since it learns the noise from their whole length.
+# There is no covariance to compute and no regularization to choose.
+
+stc, dipoles = mb.mldf(epochs, forward, label, tmin=0.03, tmax=0.09, verbose=True)
+
+# %%
+# The log gives the dimension of the beamspace, and the number of independent noise
+# samples for each dimension. You get a warning if there are too few.
+#
+# Look at the result
+# ------------------
+# ``stc`` rates every source of the region, which is outlined. The arrow is the dipole.
+
+brain = mb.viz.plot_localization(stc, dipoles, forward, subjects_dir=subjects_dir)
+
+# %%
+# The dipole is an :class:`mne.Dipole` with a row for each sample of the window. The
+# simulated pulse had a height of 30 nAm.
+
+dipole = dipoles[0]
+error = np.linalg.norm(dipole.pos[0] - experiment.position)
+print(f"{1e3 * error:.1f} mm from the true source")
+
+figure, axes = plt.subplots(figsize=(5, 3), layout="constrained")
+axes.plot(1e3 * dipole.times, 1e9 * dipole.amplitude)
+axes.set(xlabel="Time (ms)", ylabel="Moment (nAm)")
+plt.show()
+
+# %%
+# Leave the grid
+# --------------
+# So far the dipole sits on one of the forward's points. With the head model as
+# ``bem``, it may move between them.
+
+stc, dipoles = mb.mldf(epochs, forward, label, tmin=0.03, tmax=0.09, bem=experiment.bem)
+error = np.linalg.norm(dipoles[0].pos[0] - experiment.position)
+print(f"{1e3 * error:.1f} mm from the true source")
+
+# %%
+# On the white surface the dipole is drawn at its true place in the fold.
+
+brain = mb.viz.plot_localization(
+    stc, dipoles, forward, subjects_dir=subjects_dir, surface="white"
+)
+
+# %%
+# From here on it is plain MNE: ``stc.save``, ``dipole.save`` and
+# ``dipole.plot_locations`` all work. :func:`~mne_beamspace.music` and
+# :func:`~mne_beamspace.mvb` take the same arguments, and :doc:`/choosing`
+# compares them.

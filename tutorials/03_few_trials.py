@@ -1,0 +1,112 @@
+"""
+=======================================
+Few trials: accuracy and its confidence
+=======================================
+
+A patient may tolerate only a few stimuli. How close does a fit come with so few, and
+how can you tell when the truth is unknown?
+"""
+
+# %%
+# Against MNE's beamformer
+# ------------------------
+# We record a weak response 60 times, and cut the recording into six runs of ten trials.
+
+# sphinx_gallery_thumbnail_number = 2
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+
+import mne_beamspace as mb
+
+mne.set_log_level("warning")
+
+experiment = mb.datasets.simulate_experiment(n_epochs=60, amplitude=15e-9, rng=1)
+forward, label = experiment.forward, experiment.label
+subjects_dir = experiment.template.subjects_dir
+runs = [experiment.epochs[start : start + 10] for start in range(0, 60, 10)]
+window = {"tmin": 0.03, "tmax": 0.09}
+
+# %%
+# MNE's LCMV gets the same region and window, and shrunk covariances.
+
+region = mne.forward.restrict_forward_to_label(forward, label)
+
+
+def lcmv(epochs):
+    """Find the peak of MNE's beamformer."""
+    noise_cov = mne.compute_covariance(epochs, tmax=0, method="oas", rank="info")
+    data_cov = mne.compute_covariance(epochs, **window, method="oas", rank="info")
+    options = {"pick_ori": "max-power", "reduce_rank": True, "rank": "info"}
+    filters = mne.beamformer.make_lcmv(
+        epochs.info, region, data_cov, 0.05, noise_cov, **options
+    )
+    stc = mne.beamformer.apply_lcmv(epochs.average().crop(**window), filters)
+    return region["source_rr"][np.linalg.norm(stc.data, axis=1).argmax()]
+
+
+def mldf(epochs):
+    """Find the dipole in beamspace."""
+    _, dipoles = mb.mldf(epochs, forward, label, **window)
+    return dipoles[0].pos[0]
+
+
+figure, axes = plt.subplots(figsize=(5, 3), layout="constrained")
+for name, locate, marker in [("MLDF", mldf, "o"), ("MNE's LCMV", lcmv, "x")]:
+    errors = [1e3 * np.linalg.norm(locate(run) - experiment.position) for run in runs]
+    axes.plot(
+        range(1, 7), errors, marker, label=f"{name}: mean {np.mean(errors):.1f} mm"
+    )
+axes.set(xlabel="Run", ylabel="Error (mm)", ylim=(0, None))
+axes.legend()
+plt.show()
+
+# %%
+# Six runs of one source are an illustration. :doc:`/benchmarks` has the comparison
+# over many sources.
+#
+# Is there a response at all?
+# ---------------------------
+# Noise alone also has a best position, so ask this first.
+# :func:`~mne_beamspace.permutation_test` flips the signs of whole epochs, and its
+# p-values are corrected over the region. The time before the stimulus is a control.
+
+epochs = experiment.epochs[:20]
+for tmin, tmax in [(0.03, 0.09), (-0.09, -0.03)]:
+    _, p_values = mb.permutation_test(
+        epochs, forward, label, tmin=tmin, tmax=tmax, rng=0
+    )
+    print(f"{tmin:+.2f} to {tmax:+.2f} s: p = {p_values.data.min():.3f}")
+
+# %%
+# How far can the position be trusted?
+# ------------------------------------
+# :func:`~mne_beamspace.bootstrap` fits resamples of the epochs. Their scatter gives a
+# confidence radius, which we can hold against the true error.
+
+scatter = mb.bootstrap(epochs, forward, label, n_resamples=200, rng=0, **window)
+error = np.linalg.norm(scatter.center - experiment.position)
+print(f"95 % radius {1e3 * scatter.radius():.1f} mm, true error {1e3 * error:.1f} mm")
+scatter
+
+# %%
+# Each dot is a position that some resamples chose. Two banks of a fold are close in
+# the head, and far apart once the cortex is inflated.
+
+stc, dipoles = mb.mldf(epochs, forward, label, **window)
+brain = mb.viz.plot_localization(
+    stc, dipoles, forward, subjects_dir=subjects_dir, bootstrap=scatter
+)
+
+# %%
+# How many trials would have been enough?
+# ---------------------------------------
+# Smaller resamples of a pilot recording show how a shorter one would scatter.
+
+counts = [3, 5, 10, 20]
+options = {"n_resamples": 100, "rng": 0, **window}
+curve = [
+    mb.bootstrap(experiment.epochs, forward, label, n_epochs=n, **options)
+    for n in counts
+]
+figure = mb.viz.plot_consistency(counts, curve)
