@@ -18,16 +18,18 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import mne
+import numpy as np
 
 import mne_beamspace as mb
 
 mne.set_log_level("warning")
 
-experiment = mb.datasets.simulate_experiment("auditory", "lh", n_epochs=20, rng=2)
-epochs, forward, left = experiment.epochs, experiment.forward, experiment.label
-template = experiment.template
+template = mb.datasets.load_template()
+info = template.make_info("neuromag")
+forward = template.make_forward(info)
+left = template.make_label("auditory", "lh")
 
-beamspace = mb.make_beamspace(epochs.info, forward, left)
+beamspace = mb.make_beamspace(info, forward, left)
 beamspace
 
 # %%
@@ -37,7 +39,7 @@ beamspace
 
 figure, axes = plt.subplots(1, 2, figsize=(8, 3), layout="constrained", sharey=True)
 beamspace.plot(axes=axes[0], show=False)
-mb.make_beamspace(epochs.info, forward).plot(axes=axes[1], show=False)
+mb.make_beamspace(info, forward).plot(axes=axes[1], show=False)
 axes[0].set_title("Left auditory cortex")
 axes[1].set_title("Whole cortex")
 plt.show()
@@ -53,11 +55,11 @@ brain = mb.viz.plot_gain(beamspace, forward, subjects_dir=template.subjects_dir)
 # %%
 # Shutting out a region
 # ---------------------
-# ``suppress`` trades a little of the region's energy for a deep null elsewhere, here
+# ``suppress`` trades part of the region's energy for a deep null elsewhere, here
 # on the auditory cortex of the other side.
 
 right = template.make_label("auditory", "rh")
-one_sided = mb.make_beamspace(epochs.info, forward, left, suppress=right)
+one_sided = mb.make_beamspace(info, forward, left, suppress=right)
 for name, design in {"plain": beamspace, "suppressing": one_sided}.items():
     leak = design.gain(forward).in_label(right).data.mean()
     print(
@@ -78,8 +80,11 @@ with tempfile.TemporaryDirectory() as folder:
     beamspace.save(fname)
     beamspace = mb.read_beamspace(fname)
 
+source = np.linalg.norm(forward["source_rr"] - (-0.052, 0.01, 0.05), axis=1).argmin()
+epochs = mb.datasets.simulate_epochs(info, forward, source, n_epochs=60, rng=0)
 stc, dipoles = mb.mldf(epochs, forward, beamspace=beamspace, tmin=0.03, tmax=0.09)
-print(dipoles[0].name)
+error = np.linalg.norm(dipoles[0].pos[0] - forward["source_rr"][source])
+print(f"{dipoles[0].name}: {1e3 * error:.1f} mm from the source")
 
 # %%
 # ``transform`` gives the reduced data as an array, for a decoder or any other use.

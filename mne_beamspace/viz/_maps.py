@@ -64,8 +64,9 @@ def plot_localization(
         with the dipoles at their true positions.
     clim : tuple of float | None
         The values at which the colour starts and is full. ``None`` colours the upper
-        70 %% of the map's range. Opposite values give a scale that diverges from zero,
-        as a map with negative values and no dipoles gets by default.
+        70 %% of the map's range, or more to reach the weakest dipole. Opposite values
+        give a scale that diverges from zero, as a map with negative values and no
+        dipoles gets by default.
     backend : "3d" | "matplotlib"
         What draws the cortex. ``"matplotlib"`` makes a still picture, and needs neither
         a display nor the ``viz`` extra.

@@ -126,13 +126,17 @@ def make_scene(
     rows = [(dipole, peak_row(dipole)) for dipole in dipoles]
     flows = [np.copysign(1, d.amplitude[row]) * d.ori[row] for d, row in rows]
     values = _on_all_sources(stc, forward)
+    points = 1e3 * moved(source_positions(forward))
+    positions = 1e3 * moved([dipole.pos[row] for dipole, row in rows])
+    region = ~np.isnan(values)
+    at_dipoles = values[region][KDTree(points[region]).query(positions)[1]]
     return Scene(
         forward["src"],
-        1e3 * moved(source_positions(forward)),
+        points,
         values,
-        ~np.isnan(values),
-        _limits(values, clim, may_diverge=not dipoles),
-        1e3 * moved([dipole.pos[row] for dipole, row in rows]),
+        region,
+        _limits(values, clim, at_dipoles),
+        positions,
         moved(flows, move=False),
         1e3 * moved([] if cloud is None else cloud.pos),
         listed("patches", patches, mne.Label),
@@ -197,18 +201,19 @@ def _on_all_sources(stc: SourceMap, forward: mne.Forward) -> Array:
 
 
 def _limits(
-    values: Array, clim: tuple[float, float] | None, may_diverge: bool
+    values: Array, clim: tuple[float, float] | None, at_dipoles: Array
 ) -> tuple[float, float]:
     if clim is not None:
         if np.shape(clim) != (2,) or not clim[0] < clim[1]:
             raise ValueError(f"clim must be (low, high) with low < high, got {clim!r}.")
         return float(clim[0]), float(clim[1])
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    if low < 0 and may_diverge:
+    if low < 0 and len(at_dipoles) == 0:
         return -max(-low, high), max(-low, high)
     if low == high:
         return (0.0, high) if high > 0 else (high, high + 1)
-    return low + _FLOOR * (high - low), high
+    weakest = at_dipoles.min(initial=high)
+    return low + min(_FLOOR * (high - low), (weakest - low) / 2), high
 
 
 def _subject_folder(subject: str | None, subjects_dir: Folder) -> Path | None:
