@@ -45,7 +45,7 @@ def write_recording(folder, template, forward, source):
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 def test_own_recording(display, template, forward, tmp_path, monkeypatch):
-    source = visible_source(forward, (0.054, 0.012, 0.055))
+    source = visible_source(forward, (0.063, 0.011, 0.046), within=0.002)
     root = tmp_path / "MNE-sample-data"
     write_subject(root / "subjects" / "sample", template)
     write_recording(root / "MEG" / "sample", template, forward, source)

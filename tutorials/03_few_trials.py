@@ -21,7 +21,7 @@ import mne_beamspace as mb
 
 mne.set_log_level("warning")
 
-experiment = mb.datasets.simulate_experiment(n_epochs=60, amplitude=15e-9, rng=1)
+experiment = mb.datasets.simulate_experiment(n_epochs=60, amplitude=10e-9, rng=3)
 forward, label = experiment.forward, experiment.label
 subjects_dir = experiment.template.subjects_dir
 runs = [experiment.epochs[start : start + 10] for start in range(0, 60, 10)]
@@ -35,8 +35,9 @@ region = mne.forward.restrict_forward_to_label(forward, label)
 
 def lcmv(epochs):
     """Find the peak of MNE's beamformer."""
-    noise_cov = mne.compute_covariance(epochs, tmax=0, method="oas", rank="info")
-    data_cov = mne.compute_covariance(epochs, **window, method="oas", rank="info")
+    shrunk = {"method": "oas", "rank": "info", "verbose": "error"}
+    noise_cov = mne.compute_covariance(epochs, tmax=0, **shrunk)
+    data_cov = mne.compute_covariance(epochs, **window, **shrunk)
     options = {"pick_ori": "max-power", "reduce_rank": True, "rank": "info"}
     filters = mne.beamformer.make_lcmv(
         epochs.info, region, data_cov, 0.05, noise_cov, **options
@@ -57,6 +58,7 @@ for name, locate, marker in [("MLDF", mldf, "o"), ("MNE's LCMV", lcmv, "x")]:
     axes.plot(
         range(1, 7), errors, marker, label=f"{name}: mean {np.mean(errors):.1f} mm"
     )
+axes.margins(y=0.3)
 axes.set(xlabel="Run", ylabel="Error (mm)", ylim=(0, None))
 axes.legend()
 plt.show()

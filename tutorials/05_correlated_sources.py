@@ -26,10 +26,10 @@ info = template.make_info("neuromag")
 forward = template.make_forward(info)
 left, right = (template.make_label("auditory", hemi) for hemi in ("lh", "rh"))
 
-targets = [(-0.052, 0.01, 0.055), (0.054, 0.012, 0.055)]
+targets = [(-0.063, 0.011, 0.042), (0.063, 0.011, 0.046)]
 sources = [np.linalg.norm(forward["source_rr"] - t, axis=1).argmin() for t in targets]
 times = np.arange(-60, 91) / 300
-wave = 60e-9 * np.exp(-(((times - 0.1) / 0.03) ** 2))
+wave = 30e-9 * np.exp(-(((times - 0.1) / 0.03) ** 2))
 epochs = mb.datasets.simulate_epochs(
     info, forward, sources, wave, n_epochs=30, tmax=0.3, rng=0
 )
@@ -59,7 +59,7 @@ brain = mb.viz.plot_localization(
 # ``suppress``. With unit gain and the cortical normal, the output is in A·m.
 
 noise_cov = mne.compute_covariance(epochs, tmax=0)
-data_cov = mne.compute_covariance(epochs, **window)
+data_cov = mne.compute_covariance(epochs, tmin=0)
 oriented = mne.convert_forward_solution(forward, force_fixed=True)
 vertex = forward["src"][0]["vertno"][sources[0]]
 
