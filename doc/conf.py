@@ -73,7 +73,6 @@ sphinx_gallery_conf = {
     "within_subsection_order": "FileNameSortKey",
     "image_scrapers": ("matplotlib", _BrainScraper()),
     "doc_module": ("mne_beamspace",),
-    "reference_url": {"mne_beamspace": None},
     "remove_config_comments": True,
     "download_all_examples": False,
     "write_computation_times": False,
