@@ -81,28 +81,18 @@ axes.legend()
 plt.show()
 
 # %%
-# Without guides
-# --------------
-# :func:`~mne_beamspace.saffire` allows for a stated error in the lead fields, so that
-# the misfit is not taken for further sources. It does not undo the shift.
+# This is the first source, on the calibrated forward. The outline is where the sphere
+# that we searched cuts the cortex.
 
 # sphinx_gallery_thumbnail_number = 2
-for model_error in (0.0, 0.2):
-    stc, dipoles = mb.saffire(
-        recordings[0],
-        model,
-        search,
-        n_dipoles="auto",
-        model_error=model_error,
-        **window,
-    )
-    print(f"model_error={model_error}: {len(dipoles)} source(s), where there is one")
-
+stc, dipoles = results[0]
 brain = mb.viz.plot_localization(
-    stc, dipoles, model, subjects_dir=template.subjects_dir
+    stc, dipoles, calibrated, subjects_dir=template.subjects_dir
 )
 
 # %%
-# :func:`~mne_beamspace.self_calibrate` goes on to estimate the channels' gains from the
-# recording itself. One recording says little about a lead field, so prefer guides
-# where you have them.
+# Without guides
+# --------------
+# :func:`~mne_beamspace.saffire` can allow for a stated ``model_error``, and
+# :func:`~mne_beamspace.self_calibrate` estimates the channels' gains from the recording
+# itself. Neither can undo a slipped cap: one recording says little about a lead field.
