@@ -79,3 +79,14 @@ sphinx_gallery_conf = {
 }
 # The scraper is an object, which Sphinx cannot keep between builds.
 suppress_warnings = ["config.cache"]
+
+
+def plain_text(app, environment, node, content):
+    """Leave as text the links to other manuals that MNE and numpydoc insert."""
+    foreign = node["reftarget"].startswith(("tut-", "python:", "numpy:"))
+    return content if foreign else None
+
+
+def setup(app):
+    """Give intersphinx the first try at each such link."""
+    app.connect("missing-reference", plain_text, priority=900)

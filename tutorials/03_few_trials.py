@@ -64,8 +64,9 @@ axes.legend()
 plt.show()
 
 # %%
-# Six runs of one source are an illustration. :doc:`/benchmarks` has the comparison
-# over many sources.
+# A run that strays to the edge of the region draws a warning, since the source could
+# lie beyond it. Six runs of one source are an illustration: :doc:`/benchmarks` has the
+# comparison over many sources.
 #
 # Is there a response at all?
 # ---------------------------

@@ -72,8 +72,8 @@ for name, module in {"MNE": mne.beamformer, "Beamspace": mb}.items():
     report(name, contrast)
 
 # %%
-# This rhythm is strong enough for both. A map on a volume is drawn on the subject's
-# MRI.
+# One recording does not rank the two, which :doc:`/benchmarks` does over many. A map on
+# a volume is drawn on the subject's MRI.
 
 figure = mb.viz.plot_localization(
     contrast, None, forward, subjects_dir=template.subjects_dir
