@@ -1,30 +1,22 @@
 """Localizers for recordings of few samples."""
 
-from typing import Any
-
 import mne
-import numpy as np
 
 from ._beamspace import BeamspaceLike
 from ._docs import fill_docs
 from ._logging import Verbose, verbose, warn
 from ._results import Localization
-from ._solve import count_dipoles, interference, make_results, refined, shared_options
+from ._solve import localize, shared_options
 from .core.gmusic import GMusic, count_merged
 from .core.kernel import Sources
-from .core.method import Method
-from .core.mldf import Mldf
 from .core.music import Music
 from .core.saffire import Saffire
-from .core.search import Fit, fields_of, locate
+from .core.search import Fit, locate
 from .core.statistics import Statistics
 from .prepare.lattice import BemLike, TransLike
-from .prepare.problem import Instance, NoiseLike, Problem, most_dipoles, prepare
+from .prepare.problem import Instance, NoiseLike
 from .prepare.regions import RegionLike
 from .prepare.sensors import Rank
-
-_NEGLIGIBLE = 0.05  # evidence for a source outside, relative to that for one inside
-_MAX_INSIDE = 4
 
 
 @verbose
@@ -76,7 +68,7 @@ def gmusic(
     The correction needs signal eigenvalues that lie clear of the noise's. Any that
     does not is weighted as in MUSIC, with a warning.
     """
-    return _localize(GMusic(), inst, forward, label, **shared_options(locals()))
+    return localize(GMusic(), inst, forward, label, **shared_options(locals()))
 
 
 @verbose
@@ -130,39 +122,7 @@ def saffire(
     stand out, even if ``n_dipoles`` asks only for the strongest.
     """
     method = Saffire(model_error)
-    return _localize(method, inst, forward, label, **shared_options(locals()))
-
-
-def _localize(
-    method: Method,
-    inst: Instance,
-    forward: mne.Forward,
-    label: RegionLike,
-    **options: Any,
-) -> Localization:
-    """Localize as all methods do, but mistake no second source for an outside one."""
-    problem = prepare(method, inst, forward, label, **options)
-    stats = problem.summarize(None)
-    if _needs_outside_source(problem, stats):
-        stats = stats.without(interference(problem, stats))
-    fit = locate(method, stats, problem.sources, count_dipoles(problem, stats))
-    return make_results(problem, stats, refined(problem, stats, fit))
-
-
-def _needs_outside_source(problem: Problem, stats: Statistics) -> bool:
-    """Tell whether a few dipoles in the region leave work for one outside it."""
-    outside, sources = problem.region.outside(), problem.sources
-    if stats.kind != "response" or len(outside) == 0:
-        return False
-    count = np.clip(
-        max(problem.n_dipoles or 1, stats.count_components()), 2, _MAX_INSIDE
-    )
-    inside = locate(Saffire(), stats, sources, min(int(count), most_dipoles(sources)))
-    rest = stats.without(fields_of(inside.dipoles, free=False))
-    if len(rest.signal) == 0:
-        return False
-    left = Mldf().scan(rest, outside.sources(problem.space), 1).values.max()
-    return bool(left > _NEGLIGIBLE * Mldf().scan(stats, sources, 1).values.max())
+    return localize(method, inst, forward, label, **shared_options(locals()))
 
 
 @locate.register

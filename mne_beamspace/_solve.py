@@ -19,6 +19,7 @@ from .prepare.checks import check_choice
 from .prepare.problem import Instance, Problem, most_dipoles, prepare
 from .prepare.regions import RegionLike
 
+_MAX_INSIDE = 4
 _SHARED = (
     "tmin",
     "tmax",
@@ -68,8 +69,15 @@ def interference(problem: Problem, stats: Statistics) -> Array:
     region, space = problem.region, problem.space
     if stats.kind != "response" or len(region.outside()) == 0:
         return np.zeros((0, space.n_dims))
+    # Correlated sources make one component, so that a count allows for two at least.
+    n_inside = problem.n_dipoles or min(
+        max(stats.count_components(), 2), _MAX_INSIDE, most_dipoles(problem.sources)
+    )
     nulls, dominant = find_interference(
-        stats, problem.sources, lambda near: region.outside(near).sources(space)
+        stats,
+        problem.sources,
+        lambda near: region.outside(near).sources(space),
+        n_inside,
     )
     if dominant:
         warn(

@@ -11,7 +11,7 @@ import mne_beamspace as mb
 from mne_beamspace.datasets._simulation import normal_gain, pulse
 from tests.helpers import TIMES, WINDOW, dipole_response, error_mm, visible_source
 
-METHODS = ["mldf", "music", "mvb"]
+METHODS = ["mldf", "music", "mvb", "gmusic", "saffire", "nsefaloc"]
 
 pytestmark = pytest.mark.filterwarnings("ignore:Only .* samples per dimension")
 CENTER = (-0.04, 0.005, 0.095)

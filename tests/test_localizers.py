@@ -88,6 +88,24 @@ def test_two_simultaneous_sources(method, second_latency, info, forward, label):
         assert min(error_mm(dipole, position) for dipole in dipoles) < 7
 
 
+def test_a_second_source_inside_is_not_nulled(eeg_info, eeg_forward, label):
+    pair = [
+        visible_source(eeg_forward, p)
+        for p in [(-0.05, 0.008, 0.085), (-0.027, 0.0, 0.108)]
+    ]
+    moments = [50e-9 * pulse(TIMES, latency) for latency in (0.05, 0.07)]
+    epochs = mb.datasets.simulate_epochs(
+        eeg_info, eeg_forward, pair, moments, noise=0.05, rng=0
+    )
+    with mne.utils.catch_logging() as log:
+        _, dipoles = mb.mldf(
+            epochs, eeg_forward, label, n_dipoles=2, verbose=True, **WINDOW
+        )
+        assert "Nulling" not in log.getvalue()
+    for position in eeg_forward["source_rr"][pair]:
+        assert min(error_mm(dipole, position) for dipole in dipoles) < 1
+
+
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_music_counts_sources(count, info, forward):
     points = [(-0.045, 0.005, 0.09), (0.05, 0.01, 0.05), (0.02, -0.06, 0.06)][:count]

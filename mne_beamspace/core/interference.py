@@ -7,7 +7,9 @@ import numpy as np
 
 from . import Array
 from .kernel import Sources
+from .mldf import Mldf
 from .posterior import weigh_sources
+from .search import fields_of, locate
 from .statistics import Statistics
 
 _MAX_INTERFERERS = 2
@@ -17,9 +19,12 @@ _NEGLIGIBLE = 0.05  # evidence of one source relative to another's
 
 
 def find_interference(
-    stats: Statistics, region: Sources, outside: Callable[[Array | None], Sources]
+    stats: Statistics,
+    region: Sources,
+    outside: Callable[[Array | None], Sources],
+    n_inside: int,
 ) -> tuple[Array, bool]:
-    """Fit dipoles outside the region to what one inside it cannot explain.
+    """Fit dipoles outside the region to what those inside it cannot explain.
 
     Parameters
     ----------
@@ -29,6 +34,8 @@ def find_interference(
         The sources of the region.
     outside : callable
         Gives all other sources near a point or, for None, a sample from everywhere.
+    n_inside : int
+        The number of dipoles in the region.
 
     Returns
     -------
@@ -40,16 +47,16 @@ def find_interference(
     fields = np.zeros((0, region.gain.shape[2]))
     if len(stats.signal) < _MIN_DIMENSION:
         return fields, False
-    coarse, inner = outside(None), _likeliest(stats, region, fields)
+    coarse, inner = outside(None), _inside(stats, region, n_inside, fields)
     for _ in range(_MAX_INTERFERERS):
         outer = _likeliest(stats, coarse, fields, inner.fields)
         if outer.evidence < max(_CLEAR, _NEGLIGIBLE * inner.evidence):
             break
         # The inner dipole may have been fitted to the interferer, so both move.
         for _ in range(2):
-            inner = _likeliest(stats, region, fields, outer.fields)
+            inner = _inside(stats, region, n_inside, fields, outer.fields)
             outer = _likeliest(stats, outside(outer.position), fields, inner.fields)
-        inner = _likeliest(stats, region, fields, outer.fields)
+        inner = _inside(stats, region, n_inside, fields, outer.fields)
         if inner.evidence < 0:  # nothing is left inside, so show where it leaks in
             return fields, True
         fields = np.vstack([fields, outer.fields])
@@ -70,3 +77,14 @@ def _likeliest(stats: Statistics, sources: Sources, *known: Array) -> _Candidate
     evidence = weigh_sources(sources, stats.whitener, stats.signal)[0]
     best = sources[[int(evidence.argmax())]].principal()[0]
     return _Candidate(best.positions[0], best.gain[0], evidence.max())
+
+
+def _inside(
+    stats: Statistics, region: Sources, count: int, *known: Array
+) -> _Candidate:
+    """Fit all of the region's dipoles, lest one be taken for an outside source."""
+    if count == 1:
+        return _likeliest(stats, region, *known)
+    fit = locate(Mldf(), stats.without(np.vstack(known)), region, count)
+    fields = fields_of(fit.dipoles, free=False)
+    return _Candidate(fit.dipoles[0].position, fields, fit.values.max())

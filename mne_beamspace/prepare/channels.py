@@ -1,6 +1,7 @@
 """Which channels to use: those that are good everywhere, matched by name."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import mne
@@ -70,7 +71,7 @@ def covariance_matrix(cov: mne.Covariance, names: Sequence[str]) -> Array:
 
 def check_finite(summary: Array, names: Sequence[str], subject: str) -> None:
     """Refuse NaN or infinity, given one number for each channel that would show it."""
-    if broken := [names[index] for index in np.flatnonzero(~np.isfinite(summary))]:
+    if broken := list(compress(names, ~np.isfinite(summary))):
         raise ValueError(
             f"{subject} NaN or infinite values in {listing(broken)}. Mark these "
             "channels as bad, or repair them."
@@ -93,7 +94,7 @@ def live_channels(info: mne.Info, names: Sequence[str], samples: Array) -> Array
     eeg = kinds == "eeg"
     if info["custom_ref_applied"] and _is_reference(samples[eeg], live[eeg]):
         live[eeg] = True
-    if flat := [names[index] for index in np.flatnonzero(~live)]:
+    if flat := list(compress(names, ~live)):
         warn(f"Left out flat channels: {listing(flat)}. Add them to info['bads'].")
     return live
 

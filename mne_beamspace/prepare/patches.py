@@ -12,8 +12,8 @@ from ..core.tiling import Mesh, cover
 from .regions import (
     HEMISPHERES,
     OneRegion,
-    _label_mask,
     describe,
+    label_mask,
     select_sources,
     subject_of,
 )
@@ -67,7 +67,7 @@ def split_labels(src: mne.SourceSpaces, label: Any) -> list[mne.Label]:
             f"{type(label).__name__}."
         )
     parts = [label] if isinstance(label, mne.Label) else [label.lh, label.rh]
-    parts = [part for part in parts if _label_mask(src, part).any()]
+    parts = [part for part in parts if label_mask(src, part).any()]
     if not parts:
         raise ValueError(
             f"The label {describe(label)} holds no source of the source space. Use a "

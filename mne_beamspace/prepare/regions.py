@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -46,15 +46,15 @@ class Sphere:
             raise ValueError(f"radius must be positive, got {radius!r}.")
         if max(np.abs(point).max(), radius) > _HEAD_SIZE:
             raise ValueError(
-                f"A Sphere is given in metres, but center={center} and "
+                f"A Sphere is given in metres, but center={point} and "
                 f"radius={radius} look like millimetres. Divide them by 1000."
             )
         object.__setattr__(self, "center", tuple(point.tolist()))
         object.__setattr__(self, "radius", float(radius))
 
 
-OneRegion = mne.Label | mne.BiHemiLabel | mne.SourceSpaces | Sphere | str
-RegionLike = OneRegion | Sequence[OneRegion] | None
+OneRegion: TypeAlias = mne.Label | mne.BiHemiLabel | mne.SourceSpaces | Sphere | str
+RegionLike: TypeAlias = OneRegion | Sequence[OneRegion] | None
 
 
 def select_sources(forward: mne.Forward, region: RegionLike) -> Array:
@@ -62,7 +62,7 @@ def select_sources(forward: mne.Forward, region: RegionLike) -> Array:
     if region is None:
         return np.arange(forward["nsource"])
     # SourceSpaces is a list too.
-    parts = region if type(region) in (list, tuple) else [region]
+    parts: Any = region if type(region) in (list, tuple) else [region]
     if len(parts) == 0:
         raise ValueError("The list of regions is empty. None means the whole forward.")
     inside = np.zeros(forward["nsource"], dtype=bool)
@@ -115,11 +115,11 @@ def _mask(forward: mne.Forward, region: Any) -> Array:
     if isinstance(region, mne.BiHemiLabel):
         return _mask(forward, region.lh) | _mask(forward, region.rh)
     if isinstance(region, mne.Label):
-        return _label_mask(src, region)
+        return label_mask(src, region)
     if isinstance(region, mne.SourceSpaces):
         return _subset_mask(forward, region)
     if isinstance(region, str):
-        return _volume_label_mask(forward, region)
+        return _named_volume_mask(forward, region)
     raise TypeError(
         "A region must be a Label, BiHemiLabel, SourceSpaces, Sphere, the name of a "
         f"volume label, a list of these, or None, got {type(region).__name__}."
@@ -134,7 +134,8 @@ def _check_subject(src: mne.SourceSpaces, subject: str | None, region: Any) -> N
         )
 
 
-def _label_mask(src: mne.SourceSpaces, label: mne.Label) -> Array:
+def label_mask(src: mne.SourceSpaces, label: mne.Label) -> Array:
+    """Mask the sources of a source space that lie in a cortical label."""
     _check_subject(src, label.subject, label)
     wanted = [s["type"] == "surf" and s["id"] == HEMISPHERES[label.hemi] for s in src]
     if not any(wanted):
@@ -159,7 +160,7 @@ def _subset_mask(forward: mne.Forward, subset: mne.SourceSpaces) -> Array:
     return KDTree(points).query(source_positions(forward))[0] < _SAME_POINT
 
 
-def _volume_label_mask(forward: mne.Forward, name: str) -> Array:
+def _named_volume_mask(forward: mne.Forward, name: str) -> Array:
     src = forward["src"]
     names = [s.get("seg_name") for s in src]
     if name not in names:

@@ -1,7 +1,7 @@
 """Map channels to a space of full rank and comparable units."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import mne
@@ -18,9 +18,9 @@ from ..core.rank import (
 )
 from ..core.shrinkage import inverse_root
 from .channels import channel_types, covariance_matrix, indices_of
-from .checks import check_choice, check_count
+from .stated_rank import Rank, stated_rank
 
-Rank = int | str | Mapping[str, int] | None
+__all__ = ["Rank", "Space", "make_sensor_space"]
 
 # Sensor noise of each type, as in MNE's ad hoc covariance.
 _UNITS = {"grad": 5e-13, "mag": 20e-15, "eeg": 0.2e-6}
@@ -124,7 +124,8 @@ def make_sensor_space(
         )
     declared = Space(list(names), kinds, basis, len(basis))
     space = _occupied(declared, samples, covariances)
-    space = _limited(space, _stated_rank(info, declared, rank), samples, covariances)
+    stated = stated_rank(info, kinds, basis, rank)
+    space = _limited(space, stated, samples, covariances)
 
     counts = ", ".join(f"{n} {kind}" for kind, n in Counter(kinds.tolist()).items())
     logger.info(f"Using {len(names)} channels ({counts}) of rank {space.rank}")
@@ -132,9 +133,7 @@ def make_sensor_space(
         logger.info(
             f"    {declared.rank - space.rank} dimension(s) were lost to processing"
         )
-    if not isinstance(rank, str | None) and space.rank < _stated_rank(
-        info, declared, rank
-    ):
+    if not isinstance(rank, str | None) and space.rank < stated:
         warn(
             f"rank={rank} is more than the inputs have. Using their rank, {space.rank}."
         )
@@ -178,40 +177,6 @@ def _occupied(
             "that were processed in the same way."
         )
     return reduced
-
-
-def _stated_rank(info: mne.Info, space: Space, rank: Rank) -> int:
-    """Get the rank that the user states, or else the one in the header."""
-    if isinstance(rank, str):
-        check_choice("rank", rank, ["info", "full"])
-    elif rank is not None and not isinstance(rank, Mapping):
-        return check_count("rank", rank)
-    eeg = space.kinds == "eeg"
-    groups = {"meg": ~eeg, "eeg": eeg}
-    ranks = {
-        name: int(np.linalg.matrix_rank(space.matrix[:, mask])) if eeg.any() else 0
-        for name, mask in groups.items()
-        if mask.any()
-    }
-    if not eeg.any():
-        ranks["meg"] = space.n_dims
-    if isinstance(rank, Mapping):
-        for kind, value in rank.items():
-            check_choice("A key of rank", kind, ["meg", "mag", "grad", "eeg"])
-            check_count(f"rank[{kind!r}]", value)
-        if "meg" in ranks and {"meg", "mag", "grad"} & set(rank):
-            parts = [rank.get(k, np.sum(space.kinds == k)) for k in ("mag", "grad")]
-            present = [n for n, k in zip(parts, ("mag", "grad")) if k in space.kinds]
-            ranks["meg"] = int(rank.get("meg", sum(present)))
-        if "eeg" in ranks and "eeg" in rank:
-            # MNE counts the reference as a dimension unless a projector removes it.
-            one_more = rank["eeg"] == ranks["eeg"] + 1
-            ranks["eeg"] = rank["eeg"] - one_more
-    elif rank != "full" and "meg" in ranks:
-        for record in info["proc_history"] or []:
-            if maxwell := record.get("max_info", {}).get("sss_info", {}).get("nfree"):
-                ranks["meg"] = min(ranks["meg"], int(maxwell))
-    return sum(ranks.values())
 
 
 def _limited(
