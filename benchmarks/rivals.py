@@ -47,7 +47,8 @@ def matched_filter(scene, forward, rng):
     series = np.vstack(spatial @ noise)
     temporal = _inverse_root(series.T @ series, 1e-4)
     weights = temporal.T @ temporal @ simulation.pulse(scene.times)
-    gain = (spatial @ forward["sol"]["data"]).T.reshape(forward["nsource"], 3, -1)
+    projected = mne.EpochsArray(forward["sol"]["data"][None], scene.info).get_data()[0]
+    gain = (spatial @ projected).T.reshape(forward["nsource"], 3, -1)
     bases = np.linalg.svd(gain, full_matrices=False)[2]
 
     def locate(epochs):

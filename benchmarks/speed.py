@@ -126,9 +126,8 @@ def main():
     print_table(
         "Scaling of ``mldf``", header, list(scaling(scene, dense, rng, measure))
     )
-    print(
-        f"\nThe lead field of all sources takes {dense['sol']['data'].nbytes / 1e6:.0f} MB."
-    )
+    size = dense["sol"]["data"].nbytes / 1e6
+    print(f"\nThe lead field of all sources takes {size:.0f} MB.")
 
 
 if __name__ == "__main__":

@@ -65,8 +65,8 @@ def mldf(
 
     Notes
     -----
-    The map is ``log(1 + odds)``, with the odds of a dipole at each source against
-    none. The dipole is placed where the expected distance to the truth is least,
+    The map is the posterior probability of each source, given that the region holds
+    the dipole. The dipole is placed where the expected distance to the truth is least,
     which need not be the map's highest point. With ``noise_cov="window"``, the map is
     the published likelihood ratio, and the dipole is at its peak.
     """

@@ -164,7 +164,7 @@ class _Search:
         with _quiet(not final):
             fit = locate(self.method, stats, problem.sources, count)
         dipoles = [replace(d, index=int(members[d.index])) for d in fit.dipoles]
-        return problem, stats, replace(fit, dipoles=dipoles)
+        return problem, stats, replace(fit, dipoles=dipoles, scans=())
 
     def zoom(self, first: Fit) -> tuple[Problem, Statistics, Fit]:
         """Fit the dipoles again in shrinking regions, and keep the first map."""

@@ -15,7 +15,7 @@ ROOT = Path(mb.__file__).parent
 
 
 def imports(path):
-    """Yield the dotted name of all that a module imports; relative ones start with dots."""
+    """Yield the dotted name of each import; relative ones start with dots."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)

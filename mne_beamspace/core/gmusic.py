@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import Array
-from .kernel import Sources, project
+from .kernel import Projection
 from .music import Music, subspace_size
 from .statistics import Statistics
 from .temporal import effective_count
@@ -24,19 +24,13 @@ class GMusic(Music):
     name = "gmusic"
 
     def spectrum(
-        self,
-        stats: Statistics,
-        sources: Sources,
-        directions: Array,
-        energies: Array,
-        size: int,
+        self, stats: Statistics, seen: Projection, energies: Array, size: int
     ) -> tuple[Array, Array]:
         """Get the map and the orientations, with ``size`` components as signal."""
         values, n_samples = _eigenvalues(stats, energies)
-        clear = count_separated(values, size, len(directions), n_samples)
+        clear = count_separated(values, size, len(stats.signal), n_samples)
         weights = subspace_weights(values, clear, n_samples)
         weights[clear:size] = 1  # no correction holds for these
-        seen = project(sources.gain, stats.whitener, directions)
         scatter = (seen.coordinates * weights) @ seen.coordinates.swapaxes(1, 2)
         shares, fields = np.linalg.eigh(scatter)
         return shares[:, -1], seen.moments(fields[..., -1])

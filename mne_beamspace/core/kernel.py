@@ -75,8 +75,8 @@ class Projection:
 
     def strongest(self) -> tuple[Array, Array]:
         """Get the most energy that one orientation captures, and that orientation."""
-        energy, directions = np.linalg.eigh(self.captured())
-        return energy[:, -1], self.moments(directions[..., -1])
+        energy, directions = leading_eigenpair(self.captured())
+        return energy, self.moments(directions)
 
     def captured(self) -> Array:
         """Get the signal's scatter matrix in each source's basis."""

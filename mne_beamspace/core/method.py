@@ -1,13 +1,14 @@
 """What a localizer must provide, and what it returns."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import softmax
 
 from . import Array
-from .kernel import Sources
-from .posterior import least_expected_distance, weigh_sources
+from .kernel import Projection, Sources
+from .posterior import least_expected_distance, weigh_projection
 from .statistics import Estimator, Statistics, Summarize, Trials
 from .temporal import Band
 
@@ -39,6 +40,10 @@ class Scan:
             return int(self.values.argmax())
         return least_expected_distance(positions, self.evidence / self.temperature)
 
+    def posterior(self) -> Array:
+        """Get the probability of each source, for a method that has a likelihood."""
+        return softmax(np.asarray(self.evidence) / self.temperature)
+
 
 class Method(ABC):
     """A localizer. Its dataclass fields are the options of its public function.
@@ -50,6 +55,7 @@ class Method(ABC):
     name = ""  # of the public function, by which bootstrap and others find the method
     takes_covariance = False
     counts_sources = False
+    maps_posterior = False  # whether the user sees probabilities in place of the values
     rotating = False
 
     @property
@@ -70,11 +76,10 @@ class Method(ABC):
         return stats.count_components()
 
 
-def with_posterior(
-    values: Array, stats: Statistics, sources: Sources, signal: Array
-) -> Scan:
-    """Join a map to the posterior that the part of the signal behind it gives."""
-    evidence, moments, temperature = weigh_sources(sources, stats.whitener, signal)
+def with_posterior(values: Array, seen: Projection, sizes: Array) -> Scan:
+    """Join a map to the posterior of the projected unit directions, at these sizes."""
+    sized = replace(seen, coordinates=seen.coordinates[..., : len(sizes)] * sizes)
+    evidence, moments, temperature = weigh_projection(sized, np.sum(sizes**2))
     return Scan(values, moments, evidence, temperature)
 
 

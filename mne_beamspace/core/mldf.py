@@ -17,10 +17,11 @@ class Mldf(Method):
 
     With :math:`A = U^T Q^{-1} U` and :math:`B = U^T R^{-1} U`, the published map is
     the largest generalized eigenvalue of :math:`(A, B)`, or :math:`|A| / |B|` for a
-    rotating dipole. The default map is :math:`\log(1 + \text{odds of a dipole})`.
+    rotating dipole. The default values are :math:`\log(1 + \text{odds of a dipole})`.
     """
 
     name = "mldf"
+    maps_posterior = True
     fmin: float | None = None
     fmax: float | None = None
     rotating: bool = False

@@ -1,12 +1,13 @@
 """Multiple signal classification."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from . import Array
-from .kernel import Sources, project
+from .kernel import Projection, Sources
 from .method import Method, Scan, reciprocal_gap, with_posterior
+from .posterior import project_with_prior
 from .statistics import Statistics
 
 _PUBLISHED_SHARE = 0.06  # of the dimensions make up the paper's signal subspace
@@ -28,23 +29,18 @@ class Music(Method):
         """Rate every source."""
         directions, energies = stats.components()
         size = subspace_size(stats, energies, n_dipoles)
-        values, moments = self.spectrum(stats, sources, directions, energies, size)
+        seen = project_with_prior(sources, stats.whitener, directions)
+        values, moments = self.spectrum(stats, seen, energies, size)
         if stats.kind != "response":
             return Scan(values, moments)
-        signal = directions[:, :size] * np.sqrt(energies[:size])
-        return with_posterior(values, stats, sources, signal)
+        return with_posterior(values, seen, np.sqrt(energies[:size]))
 
     def spectrum(
-        self,
-        stats: Statistics,
-        sources: Sources,
-        directions: Array,
-        energies: Array,
-        size: int,
+        self, stats: Statistics, seen: Projection, energies: Array, size: int
     ) -> tuple[Array, Array]:
         """Get the map and the orientations, with ``size`` components as signal."""
-        seen = project(sources.gain, stats.whitener, directions[:, :size])
-        fraction, moments = seen.strongest()
+        subspace = replace(seen, coordinates=seen.coordinates[..., :size])
+        fraction, moments = subspace.strongest()
         return reciprocal_gap(fraction), moments
 
 

@@ -1,11 +1,12 @@
 """The minimum-variance beamformer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .kernel import Sources, project, safe_inverse
 from .method import Method, Scan, inverse_data_root, reciprocal_gap, with_posterior
+from .posterior import project_with_prior
 from .statistics import Statistics
 
 
@@ -23,22 +24,25 @@ class Mvb(Method):
 
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""
-        root = inverse_data_root(stats)
         if stats.kind == "published":
-            return _published_scan(stats, sources, root)
-        fraction, moments = project(sources.gain, stats.whitener, root).strongest()
+            return _published_scan(stats, sources)
+        directions, energies = stats.components()
+        shares = np.sqrt(energies / (energies + stats.n_samples))  # that R⁻¹ takes away
+        seen = project_with_prior(sources, stats.whitener, directions)
+        fraction, moments = replace(
+            seen, coordinates=seen.coordinates * shares
+        ).strongest()
         if stats.kind == "covariance":
             return Scan(reciprocal_gap(fraction), moments)
-        # As R⁻¹ weighs the components, but with the strongest at its true size.
-        signal = root * np.sqrt(stats.n_samples + stats.components()[1][0])
-        return with_posterior(reciprocal_gap(fraction), stats, sources, signal)
+        sizes = shares * np.sqrt(stats.n_samples + energies[0])  # the first at its own
+        return with_posterior(reciprocal_gap(fraction), seen, sizes)
 
 
-def _published_scan(stats: Statistics, sources: Sources, root: np.ndarray) -> Scan:
+def _published_scan(stats: Statistics, sources: Sources) -> Scan:
     identity = np.eye(sources.gain.shape[1])
     # The axes are principal ones, so that unit-norm fields are orthonormal.
     to_unit = identity * safe_inverse(np.linalg.norm(sources.gain, axis=2))[..., None]
-    seen = project(sources.gain, stats.whitener, root, to_unit)
+    seen = project(sources.gain, stats.whitener, inverse_data_root(stats), to_unit)
     noise = np.where(seen.power > 0, seen.power, 2 * seen.power.max())  # never least
     scale = np.sqrt(noise)
     data, fields = np.linalg.eigh(

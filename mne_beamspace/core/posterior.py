@@ -62,7 +62,14 @@ def weigh_sources(
     temperature : float
         By how much to flatten the evidence, since no source lies on the grid.
     """
-    seen = _project_with_prior(sources, whitener, signal)
+    seen = project_with_prior(sources, whitener, signal)
+    return weigh_projection(seen, np.sum(signal**2), rotating)
+
+
+def weigh_projection(
+    seen: Projection, signal_energy: float, rotating: bool = False
+) -> tuple[Array, Array, float]:
+    """Do :func:`weigh_sources` on the result of :func:`project_with_prior`."""
     power = seen.power / (_median(seen.power[:, -1]) or seen.power.max() or 1.0)
     captured = seen.captured()
     energy = np.einsum("soo->so", captured)
@@ -72,7 +79,7 @@ def weigh_sources(
 
     field = _strongest_field(captured, power * max(explained, 30))
     energy = energy if rotating else field**2
-    n_moments = min(signal.shape[1], 2) if rotating else 1
+    n_moments = min(seen.coordinates.shape[2], 2) if rotating else 1
     # Sources go last, since NumPy is slow to reduce a short last axis.
     growth = 1 + scales[:, None, None] * power.T.copy()
     shrinkage = 1 - 1 / growth
@@ -83,7 +90,7 @@ def weigh_sources(
     likeliest = shrinkage[evidence.argmax(axis=0), :, np.arange(len(power))]
     peak = evidence.max(axis=0)
     evidence = peak + np.log(np.exp(np.maximum(evidence - peak, -50)).sum(axis=0))
-    misfit = np.sum(signal**2) - explained
+    misfit = signal_energy - explained
     temperature = 1 + min(_GRID_ERROR * explained, max(misfit, 0) / 10)
     return evidence, seen.moments(likeliest * field), temperature
 
@@ -102,7 +109,8 @@ def least_expected_distance(positions: Array, log_posterior: Array) -> int:
     return int(order[(cdist(points, points) @ mass[:count]).argmin()])
 
 
-def _project_with_prior(sources: Sources, whitener: Array, signal: Array) -> Projection:
+def project_with_prior(sources: Sources, whitener: Array, signal: Array) -> Projection:
+    """Project a signal, on axes along which the prior is the same."""
     if (
         isinstance(sources, _PreparedSources)
         and sources.whitener is whitener

@@ -57,11 +57,12 @@ class Found:
 
 @dataclass(frozen=True)
 class Fit:
-    """The map over the sources, the dipoles, and whether their refit settled."""
+    """The map, the dipoles, whether their refit settled, and the scans of each."""
 
     values: Array
     dipoles: list[Found]
     converged: bool = True
+    scans: Sequence[Scan] = ()
 
 
 @singledispatch
@@ -74,7 +75,7 @@ def locate(method: Method, stats: Statistics, sources: Sources, n_dipoles: int) 
     pick = first.choose(sources.positions)
     dipoles = [Found.at(pick, sources, first, pick)]
     if n_dipoles == 1:
-        return Fit(first.values, dipoles)
+        return Fit(first.values, dipoles, scans=[first])
     for remaining in range(n_dipoles - 1, 0, -1):
         rest = stats.without(fields_of(dipoles, method.rotating))
         scan = method.scan(rest, sources, remaining)
@@ -85,13 +86,13 @@ def locate(method: Method, stats: Statistics, sources: Sources, n_dipoles: int) 
     if stats.kind != "response":
         return Fit(first.values, dipoles, converged)
     # The first map may peak between two sources. Each gets a map without the others.
-    maps = [
-        method.scan(
-            without_others(stats, dipoles, i, method.rotating), sources, 1
-        ).values
+    scans = [
+        method.scan(without_others(stats, dipoles, i, method.rotating), sources, 1)
         for i in range(n_dipoles)
     ]
-    return Fit(np.max(maps, axis=0), dipoles, converged)
+    return Fit(
+        np.max([scan.values for scan in scans], axis=0), dipoles, converged, scans
+    )
 
 
 def refit_jointly(

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -14,8 +15,8 @@ from .checks import check_type
 from .lead_fields import Region
 from .sensors import Space
 
-BemLike = mne.bem.ConductorModel | str | os.PathLike[str] | None
-TransLike = mne.transforms.Transform | str | os.PathLike[str] | None
+BemLike: TypeAlias = mne.bem.ConductorModel | str | os.PathLike[str] | None
+TransLike: TypeAlias = mne.transforms.Transform | str | os.PathLike[str] | None
 
 _RADIUS_RANGE = (0.01, 0.02)  # of the search, in metres
 _MAX_MISMATCH = 0.01
@@ -144,7 +145,7 @@ def _check_agreement(anchors: Region, space: Space, points: Array, gain: Array) 
     known = anchors.sources(space)
     distance, nearest = KDTree(points).query(known.positions)
     difference = known.axes @ gain[nearest] - known.gain
-    mismatch = np.linalg.norm(difference) / max(np.linalg.norm(known.gain), 1e-300)
+    mismatch = np.linalg.norm(difference) / (np.linalg.norm(known.gain) + 1e-300)
     if distance.max() > 1e-5 or mismatch > _MAX_MISMATCH:
         raise ValueError(
             "Cannot refine off the grid: bem and trans give lead fields that differ "
