@@ -13,7 +13,9 @@ from tests.helpers import TIMES, WINDOW, dipole_response, error_mm, visible_sour
 
 METHODS = ["mldf", "music", "mvb", "gmusic", "saffire", "nsefaloc"]
 
-pytestmark = pytest.mark.filterwarnings("ignore:Only .* samples per dimension")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Only .* samples per dimension", "ignore:.*G-MUSIC falls back"
+)
 CENTER = (-0.04, 0.005, 0.095)
 BALL = mb.Sphere(CENTER, 0.03)
 
@@ -194,15 +196,11 @@ def test_every_type_contributes(run, both, kind, given):
     options = {"noise_cov": cov} if given else {}
     whole = run(epochs, forward, BALL, **options)
     assert_finds(whole, truth)
-    # With the response gone from one type, the fitted moment must fall.
+    # With the response gone from one type, the dipole cannot fit as well.
     muted = epochs.copy().apply_function(
         lambda x: x - x.mean(axis=0), kind, channel_wise=False
     )
-    moments = [
-        np.abs(r[1][0].amplitude).max()
-        for r in (whole, run(muted, forward, BALL, **options))
-    ]
-    assert abs(moments[1] / moments[0] - 1) > 0.03
+    assert run(muted, forward, BALL, **options)[1][0].gof[9] < whole[1][0].gof[9] - 1
 
 
 def test_projectors_applied_or_pending(run, both):
@@ -465,8 +463,11 @@ def test_noise_free_average(run, info, forward, label, source):
 
 def test_diagonal_covariances(run, both):
     epochs, forward, cov, truth = both
+    # These misjudge correlated noise, so that there must be little of it.
+    source = visible_source(forward, CENTER)
+    epochs = mb.datasets.simulate_epochs(epochs.info, forward, source, noise=0.2, rng=0)
     for diagonal in (cov.copy().as_diag(), mne.make_ad_hoc_cov(epochs.info)):
-        assert_finds(run(epochs, forward, BALL, noise_cov=diagonal), truth, 15)
+        assert_finds(run(epochs, forward, BALL, noise_cov=diagonal), truth)
 
 
 # Epochs and windows

@@ -132,12 +132,12 @@ def _mri_to_head(trans: TransLike, forward: mne.Forward) -> mne.transforms.Trans
     # A forward is computed with MNE's own template transform under this name too.
     if trans is None or (isinstance(trans, str) and trans == "fsaverage"):
         return forward["mri_head_t"]
-    if isinstance(trans, str | os.PathLike):
-        trans = mne.read_trans(trans)
-    check_type("trans", trans, mne.transforms.Transform)
-    if trans["to"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD:
-        return trans
-    return mne.transforms.invert_transform(trans)
+    is_file = isinstance(trans, str | os.PathLike)
+    transform: mne.transforms.Transform = mne.read_trans(trans) if is_file else trans
+    check_type("trans", transform, mne.transforms.Transform)
+    if transform["to"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD:
+        return transform
+    return mne.transforms.invert_transform(transform)
 
 
 def _check_agreement(anchors: Region, space: Space, points: Array, gain: Array) -> None:
