@@ -4,6 +4,7 @@ import os
 import urllib.request
 from pathlib import Path
 
+import matplotlib
 import mne
 from mne.viz._brain import _BrainScraper
 
@@ -63,6 +64,12 @@ def has_sample_data():
     return (Path(root).expanduser() / "MNE-sample-data" / "MEG").is_dir()
 
 
+def scrape_brains(*arguments):
+    """Run MNE's scraper, without the frame that it leaves around each picture."""
+    with matplotlib.rc_context({"axes.linewidth": 0, "ytick.left": False}):
+        return _BrainScraper()(*arguments)
+
+
 MNE_DOCS = "https://mne.tools/stable"
 intersphinx_mapping = {"mne": (MNE_DOCS, None)} if reachable(MNE_DOCS) else {}
 
@@ -71,13 +78,13 @@ sphinx_gallery_conf = {
     "gallery_dirs": "auto_tutorials",
     "filename_pattern": r"\.py$" if has_sample_data() else r"(?<!own_recording)\.py$",
     "within_subsection_order": "FileNameSortKey",
-    "image_scrapers": ("matplotlib", _BrainScraper()),
+    "image_scrapers": ("matplotlib", scrape_brains),
     "doc_module": ("mne_beamspace",),
     "remove_config_comments": True,
     "download_all_examples": False,
     "write_computation_times": False,
 }
-# The scraper is an object, which Sphinx cannot keep between builds.
+# The scraper is a function, which Sphinx cannot keep between builds.
 suppress_warnings = ["config.cache"]
 
 

@@ -133,8 +133,9 @@ def test_no_colour_beyond_the_region(
 
 
 def test_sources_keep_their_values(template, result, forward):
-    (half,) = lay_out(make_scene(*result, forward, template.subjects_dir), "inflated")
-    np.testing.assert_allclose(half.values[result[0].lh_vertno], result[0].data[:, 0])
+    stc = result[0] + 1
+    (half,) = lay_out(make_scene(stc, [], forward, template.subjects_dir), "inflated")
+    np.testing.assert_allclose(half.values[stc.lh_vertno], stc.data[:, 0])
 
 
 def test_gain_outlines_the_design(display, template, info, forward, label):

@@ -29,6 +29,7 @@ CLOUD_COLOR = "#1b3a6b"
 ARROW_LENGTH = 26.0
 
 _FLOOR = 0.3  # of the map's range, below which there is no colour
+_DECADES = 15.0  # of a probability, that are coloured
 _LONE_SOURCE_REACH = 5.0
 
 
@@ -126,6 +127,8 @@ def make_scene(
     rows = [(dipole, peak_row(dipole)) for dipole in dipoles]
     flows = [np.copysign(1, d.amplitude[row]) * d.ori[row] for d, row in rows]
     values = _on_all_sources(stc, forward)
+    if clim is None and _is_probability(values):
+        values, clim = np.log10(values.clip(1e-30)), (-_DECADES, 0.0)
     points = 1e3 * moved(source_positions(forward))
     positions = 1e3 * moved([dipole.pos[row] for dipole, row in rows])
     region = ~np.isnan(values)
@@ -198,6 +201,11 @@ def _on_all_sources(stc: SourceMap, forward: mne.Forward) -> Array:
     values = np.full(forward["nsource"], np.nan)
     values[np.concatenate(masks)] = stc.data[:, np.abs(stc.data).max(axis=0).argmax()]
     return values
+
+
+def _is_probability(values: Array) -> bool:
+    """Tell a posterior, which is too sharp to be seen on a linear scale."""
+    return bool(np.nanmin(values) >= 0 and abs(np.nansum(values) - 1) < 1e-5)
 
 
 def _limits(
