@@ -1,11 +1,14 @@
 """The scatter of a bootstrap, on matplotlib."""
 
-import matplotlib.pyplot as plt
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 
 from ..core import Array
+from ._curves import finish
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _VIEWS = {"From above": [0, 1], "From behind": [0, 2], "From the right": [1, 2]}
 _AXES = ("x, to the right (mm)", "y, to the front (mm)", "z, up (mm)")
@@ -14,8 +17,11 @@ _MAX_POINTS = 5000
 
 def plot_resamples(
     positions: Array, radii: Array, level: float, candidates: Array, show: bool
-) -> Figure:
+) -> "Figure":
     """Plot ``(n_dipoles, n_resamples, 3)`` positions with their confidence balls."""
+    import matplotlib.pyplot as plt
+    from matplotlib.patches import Circle
+
     figure, panels = plt.subplots(1, 3, figsize=(10, 3.9), layout="constrained")
     for axes, (title, plane) in zip(panels, _VIEWS.items()):
         axes.scatter(*1e3 * candidates[:, plane].T, s=4, color="0.82", linewidths=0)
@@ -32,6 +38,4 @@ def plot_resamples(
         axes.set(title=title, xlabel=_AXES[plane[0]], ylabel=_AXES[plane[1]])
         axes.set_aspect("equal", adjustable="datalim")
     figure.legend(handles=list(panels[0].patches), loc="outside lower center", ncols=4)
-    if show and plt.get_backend().lower() != "agg":
-        plt.show()
-    return figure
+    return finish(figure, show)
