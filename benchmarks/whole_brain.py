@@ -89,7 +89,7 @@ def run(scene, n_draws, seed):
             maps[name], position = method(epochs, scene.forward)
             seconds[name].append(time.process_time() - start)
             errors[name].append(1e3 * np.linalg.norm(position - truth))
-        seams.append(seam_ratio(maps["Tiles"], maps["mldf, no label"], positions))
+        seams.append(seam_ratio(maps["Tiles"], maps["Coarse to fine"], positions))
     return errors, seconds, seams
 
 

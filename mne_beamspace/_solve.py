@@ -127,7 +127,7 @@ def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
     tstep = 1 / problem.trials.sfreq if problem.trials else 1.0
     values = fit.values
     if problem.method.maps_posterior and stats.kind == "response" and fit.scans:
-        values = np.max([scan.posterior() for scan in fit.scans], axis=0)
+        values = np.mean([scan.posterior() for scan in fit.scans], axis=0)
     stc = make_stc(region, values, times[len(times) // 2], tstep)
     n_dims = problem.space.n_dims
     name = (

@@ -162,10 +162,12 @@ def test_mne_keeps_and_uses_the_calibration(model, case, tmp_path):
     evoked = guides[0].copy().set_eeg_reference(projection=True)
     cov = mne.make_ad_hoc_cov(evoked.info)
     inverse = mne.minimum_norm.make_inverse_operator(
-        evoked.info, read, cov, loose=1, depth=None
+        evoked.info, read, cov, fixed=True, depth=None
     )
     stc = mne.minimum_norm.apply_inverse(evoked, inverse, 1e-3, "sLORETA")
-    assert error_mm(dipoles[0], model["source_rr"][stc.data.max(axis=1).argmax()]) < 1
+    assert (
+        error_mm(dipoles[0], model["source_rr"][abs(stc).data.max(axis=1).argmax()]) < 1
+    )
 
 
 @pytest.mark.parametrize("suffix", ["fif", "h5"])

@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose
 
 import mne_beamspace as mb
 from mne_beamspace.core import partition
+from mne_beamspace.core.mldf import Mldf
 from mne_beamspace.datasets._simulation import pulse
+from mne_beamspace.prepare.problem import prepare
 from tests.helpers import TIMES, WINDOW, dipole_response, error_mm, peak, visible_source
 
 both_strategies = pytest.mark.parametrize("strategy", ["tiles", "coarse_to_fine"])
@@ -27,10 +29,11 @@ def test_tiles_hold_each_source_once_and_blend_smoothly():
 @both_strategies
 def test_map_matches_one_made_without_tiles(strategy, epochs, forward, source):
     stc, dipoles = mb.scan_brain(epochs, forward, strategy=strategy, **WINDOW)
-    whole, _ = mb.mldf(epochs, forward, **WINDOW)
+    problem = prepare(Mldf(), epochs, forward, **WINDOW)
+    whole = Mldf().scan(problem.summarize(None), problem.sources, 1).values
     assert error_mm(dipoles[0], forward["source_rr"][source]) < 6
     assert error_mm(dipoles[0], peak(stc, forward)) < 6
-    assert_allclose(stc.data, whole.data, atol=0.15 * whole.data.max())
+    assert_allclose(stc.data[:, 0], whole, atol=0.15 * whole.max())
 
 
 @both_strategies

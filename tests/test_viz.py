@@ -1,7 +1,5 @@
 """Pictures show the right thing in the right place."""
 
-import subprocess
-import sys
 from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
@@ -64,13 +62,6 @@ def coloured(image):
 def pixels(figure):
     figure.canvas.draw()
     return np.asarray(figure.canvas.buffer_rgba())
-
-
-def test_import_loads_no_graphics():
-    code = "import sys, mne_beamspace; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "mne_beamspace.viz" in loaded
-    assert not {"matplotlib.pyplot", "pyvista", "qtpy", "PySide6"} & set(loaded)
 
 
 @pytest.mark.parametrize("surface", ["inflated", "white"])

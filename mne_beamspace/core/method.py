@@ -12,6 +12,8 @@ from .posterior import least_expected_distance, weigh_projection
 from .statistics import Estimator, Statistics, Summarize, Trials
 from .temporal import Band
 
+_TAIL = 1e-13
+
 
 @dataclass(frozen=True)
 class Scan:
@@ -42,7 +44,11 @@ class Scan:
 
     def posterior(self) -> Array:
         """Get the probability of each source, for a method that has a likelihood."""
-        return softmax(np.asarray(self.evidence) / self.temperature)
+        # A faint copy of the map keeps unlikely sources in order, and above underflow.
+        tail = _TAIL * (self.values + 1) / np.sum(self.values + 1)
+        return (1 - _TAIL) * softmax(
+            np.asarray(self.evidence) / self.temperature
+        ) + tail
 
 
 class Method(ABC):
