@@ -62,6 +62,7 @@ class Method(ABC):
     takes_covariance = False
     counts_sources = False
     maps_posterior = False  # whether the user sees probabilities in place of the values
+    maps_all_at_once = False  # whether one scan has a peak for each of several sources
     rotating = False
 
     @property

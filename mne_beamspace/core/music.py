@@ -24,6 +24,7 @@ class Music(Method):
     name = "music"
     takes_covariance = True
     counts_sources = True
+    maps_all_at_once = True
 
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""

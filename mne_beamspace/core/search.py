@@ -83,7 +83,7 @@ def locate(method: Method, stats: Statistics, sources: Sources, n_dipoles: int) 
         pick = free[_subset(scan, free).choose(sources.positions[free])]
         dipoles.append(Found.at(pick, sources, scan, pick))
     dipoles, converged = refit_jointly(method, stats, sources, dipoles)
-    if stats.kind != "response":
+    if stats.kind != "response" or method.maps_all_at_once:
         return Fit(first.values, dipoles, converged)
     # The first map may peak between two sources. Each gets a map without the others.
     scans = [
