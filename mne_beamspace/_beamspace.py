@@ -51,7 +51,9 @@ class Beamspace:
     @property
     def matrix(self) -> Array:
         """The ``(n_components, n_channels)`` map, with scaling and projectors."""
-        return self._directions @ self._sensors.matrix
+        # In one memory order, a saved copy gives the same product to the last bit.
+        factors = self._directions, self._sensors.matrix
+        return np.matmul(*map(np.ascontiguousarray, factors))
 
     @property
     def error(self) -> float:

@@ -26,6 +26,7 @@ from .prepare.sensors import Rank
 _ORDERS = {"mvb": 0, "taylor": 1}
 _MAX_FACTOR = 5.0  # between a stated amplitude and a measured one
 _NEAR_ONE = 0.05  # a common factor this close to one is left to the fit
+_CONVINCING = 0.4  # of the misfit, that a self-calibration may leave
 _MAX_ROUNDS = 6
 _LOADING = 20.0  # heavy, lest lead fields that are still wrong cancel their sources
 
@@ -164,6 +165,7 @@ def self_calibrate(
     inputs = read_inputs(inst, forward, label, **reading)
     channels, current = Channels.of(forward, inputs.sensors), None
     dipoles = filter_dipoles(inputs, forward, Places.of(found), order, _LOADING)
+    plain, misfit = (stc, dipoles), _misfit(found)
     options["n_dipoles"], visited = len(dipoles), [_arrangement(dipoles)]
     for _ in range(_MAX_ROUNDS):
         matrix = _fit_to_own_sources(inputs, channels, dipoles)
@@ -177,7 +179,16 @@ def self_calibrate(
         visited.append(_arrangement(dipoles))
     else:
         warn("The self-calibration did not converge. Try fewer dipoles.")
-    return stc, dipoles, current or _calibrated(forward, channels, None)
+    # Free gains take up part of any error. Only wrong gains let them take up most.
+    if current is None or _misfit(found) > _CONVINCING * misfit:
+        return *plain, _calibrated(forward, channels, None)
+    return stc, dipoles, current
+
+
+def _misfit(dipoles: list[mne.Dipole]) -> float:
+    """Get the percentage of the response that is unexplained, where it is strong."""
+    power = sum(dipole.amplitude**2 for dipole in dipoles)
+    return float(np.average(100 - dipoles[0].gof, weights=power))
 
 
 def _arrangement(dipoles: list[mne.Dipole]) -> set[bytes]:

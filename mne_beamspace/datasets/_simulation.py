@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import mne
+import mne.transforms
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import mne
+import mne.transforms
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 

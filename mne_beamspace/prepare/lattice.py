@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import mne
+import mne.transforms
 import numpy as np
 from scipy.spatial import KDTree
 
