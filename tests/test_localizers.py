@@ -214,7 +214,8 @@ def test_results_are_plain_mne_objects(
     np.testing.assert_allclose(
         mne.read_source_estimate(tmp_path / "map").data, stc.data, rtol=1e-6
     )
-    for name in ("fit.dip", "fit.bdip"):
+    # MNE 1.12 writes binary files only of dipoles that have confidence limits.
+    for name in ["fit.dip"] + ["fit.bdip"] * mne.utils.check_version("mne", "1.13"):
         dipole.save(tmp_path / name)
         np.testing.assert_allclose(
             mne.read_dipole(tmp_path / name).pos, dipole.pos, atol=1e-5
