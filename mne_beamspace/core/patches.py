@@ -7,9 +7,9 @@ import numpy as np
 
 from . import Array
 from .kernel import Sources, project, safe_inverse
+from .posterior import prior_root
 from .statistics import Statistics
 
-_LOOSE = 0.05  # prior variance of a moment along the cortex, relative to across it
 _COHERENT = 1.0  # prior variance of a moment that a patch shares, relative to its own
 _SILENT = 1e-10  # of the strongest pattern's power
 _BLOCK = 2**21  # numbers decomposed at a time, which bounds the memory
@@ -94,11 +94,8 @@ def local_inverse(sources: Sources, stats: Statistics, alpha: float) -> Array:
 
 def _prior_root(sources: Sources, stats: Statistics) -> Array:
     """Get the symmetric root of each moment's prior; the paper has no preference."""
-    normals = np.einsum("sox,sx->so", sources.axes, sources.normals)
     prefers = sources.normals.any(axis=1) & (stats.kind != "published")
-    across = np.where(prefers, np.sqrt(_LOOSE), 1.0)[:, None, None]
-    outer = normals[:, :, None] * normals[:, None]
-    return across * np.eye(normals.shape[1]) + (1 - across) * outer
+    return prior_root(sources, np.asarray(prefers), 1.0)
 
 
 def _metric(stats: Statistics) -> Array:

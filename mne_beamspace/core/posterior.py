@@ -26,7 +26,7 @@ class _PreparedSources(Sources):
 def prepare_for(sources: Sources, whitener: Array) -> Sources:
     """Do once the part of :func:`weigh_sources` that is the same for every signal."""
     identity = np.eye(len(whitener))
-    unit = project(sources.gain, whitener, identity, _prior_root(sources))
+    unit = project(sources.gain, whitener, identity, _dipole_prior(sources))
     plain = {field.name: getattr(sources, field.name) for field in fields(Sources)}
     return _PreparedSources(
         **plain, whitener=whitener, projected_gain=sources.gain, unit=unit
@@ -119,7 +119,7 @@ def project_with_prior(sources: Sources, whitener: Array, signal: Array) -> Proj
         flat = sources.unit.coordinates.reshape(-1, len(signal)) @ signal
         coordinates = flat.reshape(len(sources), -1, signal.shape[1])
         return replace(sources.unit, coordinates=coordinates)
-    return project(sources.gain, whitener, signal, _prior_root(sources))
+    return project(sources.gain, whitener, signal, _dipole_prior(sources))
 
 
 def _median(values: Array) -> float:
@@ -127,13 +127,20 @@ def _median(values: Array) -> float:
     return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
-def _prior_root(sources: Sources) -> Array:
-    """Get the symmetric root of each moment's prior covariance."""
+def prior_root(sources: Sources, prefers: Array, otherwise: float) -> Array:
+    """Get the symmetric root of each moment's prior covariance.
+
+    Sources in the mask ``prefers`` favour their normal. The others have the variance
+    ``otherwise`` across it.
+    """
     normals = np.einsum("sox,sx->so", sources.axes, sources.normals)
-    on_cortex = np.reshape(sources.normals.any(axis=1), (-1, 1, 1))
-    across = np.sqrt(_LOOSE * on_cortex + ~on_cortex / 3)
+    across = np.sqrt(np.where(prefers, _LOOSE, otherwise))[:, None, None]
     outer = normals[:, :, None] * normals[:, None]
     return across * np.eye(normals.shape[1]) + (1 - across) * outer
+
+
+def _dipole_prior(sources: Sources) -> Array:
+    return prior_root(sources, np.asarray(sources.normals.any(axis=1)), 1 / 3)
 
 
 def _strongest_field(captured: Array, snr: Array) -> Array:
