@@ -83,18 +83,20 @@ def mne_filter(kind, info, forward, data, **options):
 
 def oscillation(scene, n_epochs, rng):
     """Simulate 0.4 s of baseline, then 0.4 s of 20 Hz at a phase that varies."""
-    source, times = rng.integers(len(scene.positions)), np.arange(-120, 120) / 300
+    source, half = rng.integers(len(scene.positions)), round(0.4 * scene.info["sfreq"])
+    times = np.arange(-half, half) / scene.info["sfreq"]
+    amplitude = 50e-9 if "eeg" in scene.info.get_channel_types() else 10e-9
     phases = rng.uniform(0, 2 * np.pi, (n_epochs, 1))
     courses = np.sin(2 * np.pi * 20 * times + phases) * (times >= 0)
     data = scene.noise(n_epochs, len(times), rng)
-    data += scene.amplitude / 2 * scene.fields[source, :, None] * courses[:, None]
+    data += amplitude * scene.fields[source, :, None] * courses[:, None]
     return data, courses, scene.positions[source]
 
 
 def as_csd(matrix, info):
     """Wrap a matrix as a cross-spectrum at 20 Hz."""
     packed = matrix[np.triu_indices(len(matrix))]
-    return CrossSpectralDensity(packed, info.ch_names, 20.0, 120, projs=info["projs"])
+    return CrossSpectralDensity(packed, info.ch_names, 20.0, 1, projs=info["projs"])
 
 
 def band_spectra(epochs):
@@ -127,14 +129,14 @@ def dics_draw(scene, forward, n_epochs, rng):
             info, forward, pooled, noise_csd=white, **shared
         ),
     }
-    results = {}
+    results, after = {}, epochs.times >= 0
     for name, made in filters.items():
         power = apply_dics_csd(active, made)[0].data
         if "common" in name:
             power = power / apply_dics_csd(baseline, made)[0].data
         peak = power.argmax()
-        course = made["weights"][0, peak] @ made["whitener"] @ data[..., 120:]
-        match = np.corrcoef(course.ravel(), courses[:, 120:].ravel())
+        course = made["weights"][0, peak] @ made["whitener"] @ data[..., after]
+        match = np.corrcoef(course.ravel(), courses[:, after].ravel())
         error = 1e3 * np.linalg.norm(forward["source_rr"][peak] - position)
         results[name] = error, abs(match[0, 1])
     return results
@@ -221,7 +223,7 @@ def main():
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
     parts = ["lcmv", "dics", "suppress", "speed"]
-    parser.add_argument("--draws", type=int, default=20)
+    parser.add_argument("--draws", type=int, default=50)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--scene", choices=scenes.SCENES, default="hand")
     parser.add_argument("--epochs", nargs="+", type=int, default=[5, 10, 20, 50, 100])

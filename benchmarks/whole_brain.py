@@ -96,7 +96,7 @@ def run(scene, n_draws, seed):
 def main():
     """Print a table for each scene."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=15)
+    parser.add_argument("--draws", type=int, default=60)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--scenes", nargs="+", default=["hand", "eeg"])
     args = parser.parse_args()

@@ -9,6 +9,8 @@ from ._results import region_vertices
 from .core import Array
 from .core.beamformer import Constraint, Spectrum, minimum_variance_weights
 from .core.filter_covariances import (
+    AGAINST_MODEL,
+    AGAINST_NOISE,
     loaded,
     range_whitener,
     shrunk_noise,
@@ -21,6 +23,7 @@ from .prepare.filter_inputs import FilterInputs
 from .prepare.regions import subject_of
 
 _INVARIANT = "unit-noise-gain-invariant"
+_N_EXAMPLES = 1000  # sources that show what a field of the region looks like
 
 
 def check_constraint(form: Constraint, forward: mne.Forward, reg: float) -> None:
@@ -131,6 +134,7 @@ def _shrunk(inputs: FilterInputs, reg: float) -> tuple[Array, list[Spectrum]]:
     space, names, probe = inputs.space, inputs.space.ch_names, inputs.probe
     assert probe is not None
     background = space.map(inputs.region.background().gram(names))
+    gain = inputs.region.sample(_N_EXAMPLES).sources(space).principal()[0].gain
     samples = [
         (space.map(part.matrix(names)), part.count(inputs.info, probe))
         for part in inputs.data + ([inputs.noise] if inputs.noise else [])
@@ -138,12 +142,14 @@ def _shrunk(inputs: FilterInputs, reg: float) -> tuple[Array, list[Spectrum]]:
     if inputs.noise is None:
         whitener = range_whitener(space.covariance(white_noise(inputs.info)))
         covs = [
-            tempered_data(cov, count, model_whitener(cov.real, background))
+            tempered_data(
+                cov, count, model_whitener(cov.real, background), gain, AGAINST_MODEL
+            )
             for cov, count in samples
         ]
         return whitener, [loaded(cov, whitener, reg, len(names)) for cov in covs]
     whitener = range_whitener(shrunk_noise(*samples.pop(), background))
-    covs = [tempered_data(*part, whitener) for part in samples]
+    covs = [tempered_data(*part, whitener, gain, AGAINST_NOISE) for part in samples]
     return whitener, [loaded(cov, whitener, reg, space.n_dims) for cov in covs]
 
 

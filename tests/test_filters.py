@@ -9,7 +9,7 @@ from mne.time_frequency import CrossSpectralDensity
 from numpy.testing import assert_allclose
 
 import mne_beamspace as mb
-from mne_beamspace.core.filter_covariances import count_spectral_samples
+from mne_beamspace.core.filter_covariances import count_spectral_samples, tempered_data
 from mne_beamspace.datasets._simulation import normal_gain, pulse
 from tests.helpers import TIMES, WINDOW, dipole_response, peak, visible_source
 
@@ -180,6 +180,30 @@ def test_strong_interference_is_nulled(info, cortical, label, source):
     fields = normal_gain(cortical, info.ch_names, [source, other])
     own, leak = made["weights"][row] @ made["whitener"] @ fields
     assert own == pytest.approx(1) and abs(leak) < 0.03
+
+
+def test_artefacts_of_the_window_are_nulled_from_few_epochs(epochs, cortical, label):
+    """They look like no source, so that nothing is lost by adapting to them fully."""
+    few, rng = epochs[:8].copy(), np.random.default_rng(8)
+    field = few.get_data().std(axis=(0, 2)) * rng.normal(size=len(few.ch_names))
+    options = {"pick_ori": "normal", "weight_norm": None, "beamspace": 40}
+    clean = lcmv(few, cortical, label, **options)
+    bursts = 3 * rng.normal(size=(8, 1, len(TIMES))) * (TIMES > 0)
+    few.apply_function(lambda x: x + field[:, None] * bursts, channel_wise=False)
+    before, after = (
+        np.linalg.norm(made["weights"] @ made["whitener"] @ field)
+        for made in (clean, lcmv(few, cortical, label, **options))
+    )
+    assert after < 0.1 * before
+
+
+def test_directions_far_quieter_than_the_model_stay_quiet():
+    rng = np.random.default_rng(9)
+    variances = np.r_[np.ones(37), np.full(3, 1e-3)]
+    samples = np.sqrt(variances)[:, None] * rng.normal(size=(40, 300))
+    gain = rng.normal(size=(5, 2, 40))
+    cov = tempered_data(samples @ samples.T / 300, 300, np.eye(40), gain, 5)
+    assert_allclose(np.linalg.eigvalsh(cov)[:3], 1e-3, rtol=0.8)
 
 
 def test_suppression_saves_a_correlated_source(template, info, cortical):

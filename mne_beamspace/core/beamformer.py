@@ -102,6 +102,16 @@ def transformed(rows: Array, matrix: Array) -> Array:
     return rows @ matrix @ _adjoint(rows)
 
 
+def negative_power(
+    matrices: Array, exponent: float, drop_weakest: bool = False
+) -> Array:
+    """Raise matrices to a negative power, leaving out their silent directions."""
+    values, vectors = np.linalg.eigh(matrices)
+    values[values <= _SILENT * values[:, -1:]] = 0
+    values[:, : int(drop_weakest)] = 0
+    return vectors * safe_inverse(values)[:, None] ** -exponent @ _adjoint(vectors)
+
+
 def _mixing(fields: Array, inverse: Array, form: Constraint) -> tuple[Array, Array]:
     """Get each source's small matrix, and its orientation."""
     n_sources, n_orient, _ = fields.shape
@@ -121,7 +131,7 @@ def _mixing(fields: Array, inverse: Array, form: Constraint) -> tuple[Array, Arr
         response, noise = transformed(pick, response), transformed(pick, noise)
         axes = pick @ axes
     if form.weight_norm == "unit-noise-gain-invariant":
-        return _power(noise, -0.5) @ axes, orientations
+        return negative_power(noise, -0.5) @ axes, orientations
     mixing = _inverse(response, form)
     if form.weight_norm is not None:
         variance = np.einsum("soo->so", transformed(mixing, noise)).real
@@ -145,15 +155,7 @@ def _inverse(matrices: Array, form: Constraint) -> Array:
     if n_orient == 1 or form.inversion == "single":
         diagonals = np.einsum("soo->so", matrices).real
         return np.eye(n_orient) * safe_inverse(diagonals)[..., None]
-    return _power(matrices, -1, form.reduce_rank)
-
-
-def _power(matrices: Array, exponent: float, drop_weakest: bool = False) -> Array:
-    """Raise matrices to a negative power, leaving out their silent directions."""
-    values, vectors = np.linalg.eigh(matrices)
-    values[values <= _SILENT * values[:, -1:]] = 0
-    values[:, : int(drop_weakest)] = 0
-    return vectors * safe_inverse(values)[:, None] ** -exponent @ _adjoint(vectors)
+    return negative_power(matrices, -1, form.reduce_rank)
 
 
 def _inner(first: Array, second: Array) -> Array:

@@ -3,16 +3,20 @@
 import numpy as np
 
 from . import Array
-from .beamformer import Spectrum, hermitian_spectrum, transformed
+from .beamformer import Spectrum, hermitian_spectrum, negative_power, transformed
+from .design import SAMPLES_PER_DIMENSION
 from .shrinkage import model_whitener, shrunk_whitener
 
 MANY_SAMPLES = 1e9
+# Samples per dimension at which a source has its full share in a filter. Without a
+# measured noise, the background looks like sources too, and must be nulled sooner.
+AGAINST_NOISE, AGAINST_MODEL = 30, 5
 
 _ROUNDING = 1e-11  # of the largest eigenvalue
 _N_CLIPS = 10
-# Samples per dimension at which the data may have their full share in a filter.
-_BULK_SAMPLES = 4
-_SOURCE_SAMPLES = 30
+_BULK_SAMPLES = 2  # per dimension, at which the data may have their full share
+# Squared correlations with a lead field, from plain interference to a plain source.
+_RESEMBLANCE = (0.25, 0.5)
 
 
 def count_spectral_samples(csd: Array) -> float:
@@ -43,31 +47,45 @@ def shrunk_noise(cov: Array, n_samples: float, background: Array) -> Array:
     return _assembled(_shrunk(values, n_samples), vectors @ model)
 
 
-def tempered_data(cov: Array, n_samples: float, model: Array) -> Array:
+def tempered_data(
+    cov: Array, n_samples: float, model: Array, gain: Array, enough: float
+) -> Array:
     """Shrink a data covariance toward the noise that ``model`` whitens.
 
     Over few samples a source correlates with the noise by chance, and a filter uses
     that to cancel about ``n_dims / n_samples`` of it. So the data get no greater share
-    than keeps this small. Eigenvalues beyond those that sampling error explains still
-    grow in proportion, so that strong interference is nulled.
+    than keeps this small. Eigenvalues beyond those that sampling error explains are
+    kept whole, to be nulled, unless they look like one of the lead fields ``gain``.
+    Those are whole only from ``enough`` samples per dimension.
     """
     values, vectors = hermitian_spectrum(transformed(model, cov))
-    per_dimension = n_samples / len(values)
+    rows, per_dimension = vectors @ model, n_samples / len(values)
     bulk = values
     for _ in range(_N_CLIPS):  # to the upper edge of the Marchenko-Pastur law
         bulk = np.minimum(values, bulk.mean() * (1 + per_dimension**-0.5) ** 2)
     spread = np.ptp(bulk)
     share = np.ptp(_shrunk(bulk, n_samples)) / spread if spread else 1.0
     share = min(share, per_dimension / _BULK_SAMPLES)
-    excess = min(1, per_dimension / _SOURCE_SAMPLES) * (values - bulk)
-    tempered = share * bulk + (1 - share) * bulk.mean() + excess
-    return _assembled(tempered, vectors @ model)
+    excess = share * (bulk - bulk.mean()) + values - bulk
+    for_sources = min(1, per_dimension / enough)
+    kept = np.interp(_resemblance(gain, rows), _RESEMBLANCE, (1, for_sources))
+    tempered = bulk.mean() + np.minimum(excess, kept * excess)
+    if per_dimension >= SAMPLES_PER_DIMENSION:  # no direction is very quiet by chance
+        tempered = np.minimum(tempered, values / (1 - per_dimension**-0.5))
+    return _assembled(tempered, rows)
 
 
 def loaded(cov: Array, whitener: Array, reg: float, n_dims: int) -> Spectrum:
     """Whiten a covariance, and load it by ``reg`` times its trace over ``n_dims``."""
     values, vectors = hermitian_spectrum(transformed(whitener, cov))
     return Spectrum(values, vectors, reg * values.sum() / n_dims)
+
+
+def _resemblance(gain: Array, rows: Array) -> Array:
+    """Get each direction's greatest squared correlation with any source's field."""
+    fields = np.tensordot(gain, rows.T, 1)
+    bases = negative_power(fields @ fields.conj().swapaxes(1, 2), -0.5) @ fields
+    return np.sum(np.abs(bases) ** 2, axis=1).max(axis=0)
 
 
 def _shrunk(values: Array, n_samples: float) -> Array:
