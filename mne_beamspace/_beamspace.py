@@ -14,10 +14,11 @@ from ._storage import PathLike, read_file, unreadable, write_file
 from .core import Array
 from .core.kernel import safe_inverse
 from .prepare.blueprint import Blueprint, check_dimension
-from .prepare.channels import common_channels, covariance_matrix
+from .prepare.channels import covariance_matrix
 from .prepare.checks import check_type
+from .prepare.inputs import usable_channels
 from .prepare.lead_fields import Region
-from .prepare.recording import live_in_covariance, read_data
+from .prepare.recording import read_data
 from .prepare.regions import RegionLike
 from .prepare.sensors import Rank, Space, make_sensor_space
 
@@ -246,9 +247,7 @@ def make_beamspace(
         raise ValueError(f"max_error must be a fraction from 0 to 1, got {max_error}.")
     region = Region.of(forward, label)
     covariances = [] if noise_cov is None else [noise_cov]
-    names = common_channels(info, forward, covariances)
-    if noise_cov is not None:
-        names = live_in_covariance(info, names, noise_cov)
+    names = usable_channels(info, forward, covariances)
     scaled = make_sensor_space(info, names, covariances=covariances, rank=rank)
     blueprint = Blueprint.of(info, region, names, noise_cov, suppress)
     sensors, design = blueprint.design(scaled)

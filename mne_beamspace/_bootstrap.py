@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 from ._docs import fill_docs
 from ._draws import PATCH_METHOD, Rng, epochs_of, make_seed, map_draws, read_patches
 from ._logging import Verbose, verbose, warn
-from ._patches import PatchProblem
-from ._results import make_stc
+from ._patch_problem import PatchProblem
+from ._results import make_map
 from ._scatter import Bootstrap
 from ._solve import count_dipoles, interference, make_method
 from .core import Array
@@ -25,8 +25,6 @@ from .prepare.checks import check_count
 from .prepare.problem import Problem, prepare
 from .prepare.recording import check_instance
 from .prepare.regions import RegionLike
-
-__all__ = ["Bootstrap", "bootstrap"]
 
 _TRUSTED_EPOCHS = 10
 _TOLERANCE_RANGE = (5e-5, 5e-4)  # of the refinement, in metres
@@ -57,18 +55,14 @@ def bootstrap(
         The single trials.
     {forward}
     {label}
-    method : str
-        The name of a localizer, such as ``"mldf"`` or ``"music"``. With
-        ``"patch_glrt"``, ``label`` is the list of patches.
+    {method}
     n_resamples : int
         The number of resamples.
     n_epochs : int | None
         The number of epochs that each resample draws, with replacement. ``None`` is
         as many as there are; fewer show how a shorter experiment would scatter.
     {rng}
-    n_jobs : int | None
-        The number of workers. ``None`` is one, or what ``joblib.parallel_config``
-        has set. The result does not depend on it.
+    {n_jobs}
     %(verbose)s
     **options : dict
         The localizer's keywords, such as ``tmin``, ``tmax``, ``n_dipoles`` and
@@ -100,7 +94,7 @@ def bootstrap(
     )
     if method == PATCH_METHOD:
         return _resample_patches(read_patches(epochs, forward, label, options), plan)
-    localizer, options = make_method(method, options)
+    localizer, options = make_method(method, options, PATCH_METHOD)
     return _resample_dipoles(
         prepare(localizer, epochs, forward, label, **options), plan
     )
@@ -157,10 +151,9 @@ def _resample_dipoles(problem: Problem, plan: _Plan) -> Bootstrap:
             f"The fit did not converge in {100 * unsettled:.0f} % of the resamples. "
             "Try fewer dipoles."
         )
-    time, tstep = problem.times[len(problem.times) // 2], 1 / epochs_of(problem).sfreq
     return Bootstrap._of(
         _make_dipoles(records, problem.times),
-        make_stc(region, density / plan.n_resamples, time, tstep),
+        make_map(problem, density / plan.n_resamples),
         method=problem.method.name,
         n_epochs=task.resamples.n_epochs,
         n_drawn=task.resamples.n_drawn,

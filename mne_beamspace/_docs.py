@@ -63,6 +63,16 @@ info : mne.Info | None
 rng : int | numpy.random.Generator | None
     The seed or generator.
 """,
+    "method": """
+method : str
+    The name of a localizer, such as ``"mldf"`` or ``"music"``. With
+    ``"patch_glrt"``, ``label`` is the list of patches.
+""",
+    "n_jobs": """
+n_jobs : int | None
+    The number of workers. ``None`` is one, or what ``joblib.parallel_config`` has
+    set. The result does not depend on it.
+""",
     "stc_dipoles": """
 stc : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
     The map over the region, with one time point; larger is more likely.

@@ -11,7 +11,8 @@ import mne
 import numpy as np
 
 from ._logging import listing, progress
-from ._patches import PatchProblem, patch_glrt, prepare_patches
+from ._patch_problem import PatchProblem, prepare_patches
+from ._patches import patch_glrt
 from .core import Array
 from .core.statistics import Trials
 from .prepare.problem import Problem

@@ -1,9 +1,8 @@
 """Extended sources: detect a cortical patch, estimate its signal, and image it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 import mne
 import numpy as np
@@ -11,16 +10,15 @@ import numpy as np
 from ._beamspace import BeamspaceLike
 from ._docs import fill_docs
 from ._logging import Verbose, logger, verbose
+from ._patch_problem import check_alpha, prepare_patches
 from ._results import SourceMap, make_stc
-from ._solve import interference, shared_options
+from ._solve import shared_options, statistics
 from .core import Array
-from .core.kernel import Sources
 from .core.mldf import Mldf
-from .core.patches import central_sources, local_inverse, patch_bases
-from .core.statistics import Statistics
+from .core.patches import local_inverse
 from .prepare.checks import check_type
 from .prepare.inputs import NoiseLike
-from .prepare.patches import find_members, merged, split_labels, tile_hemisphere
+from .prepare.patches import split_labels, tile_hemisphere
 from .prepare.problem import Problem, prepare
 from .prepare.regions import HEMISPHERES, OneRegion, describe
 from .prepare.sensors import Rank
@@ -141,7 +139,7 @@ def patch_glrt(
     """
     options = {"alpha": alpha, "fmin": fmin, "fmax": fmax, **shared_options(locals())}
     scan = prepare_patches(epochs, forward, patches, **options)
-    scores = scan.scores(_statistics(scan.problem))
+    scores = scan.scores(statistics(scan.problem))
     winner = scan.patches[int(scores.argmax())]
     logger.info(f"The best of {len(scores)} patches is {describe(winner)}")
     return scan.to_stc(scores), winner
@@ -202,103 +200,20 @@ def image_patch(
     shrinks each pattern by its Wiener gain.
     """
     options = shared_options(locals())
-    _check_alpha(alpha)
+    check_alpha(alpha)
     if patch is None or type(patch) in (list, tuple):
         raise TypeError(
             f"patch must be one Label, got {type(patch).__name__}. Choose one with "
             "patch_glrt, or join several with +."
         )
     problem = prepare(Mldf(fmin, fmax), epochs, forward, patch, **options)
-    moments = local_inverse(problem.sources, _statistics(problem), alpha)
+    moments = local_inverse(problem.sources, statistics(problem), alpha)
     inward = np.einsum("stx,sx->st", moments, problem.sources.normals) < 0
     amplitudes = np.linalg.norm(moments, axis=2) * np.where(inward, -1, 1)
     stc = make_stc(
         problem.region, amplitudes, problem.times[0], 1 / epochs.info["sfreq"]
     )
     return stc, _make_evoked(epochs, problem, moments)
-
-
-@dataclass(frozen=True)
-class PatchProblem:
-    """A choice among patches that is ready to be made.
-
-    Attributes
-    ----------
-    problem : Problem
-        The data and the sources, over the union of the patches.
-    patches : list
-        The patches, as they were given.
-    members : list of ndarray of int
-        The sources of each, as indices into ``problem.sources``.
-    centers : ndarray of int, shape (n_patches,)
-        The central source of each, likewise.
-    bases : Sources
-        The field patterns of each.
-    """
-
-    problem: Problem
-    patches: list[OneRegion]
-    members: list[Array]
-    centers: Array
-    bases: Sources
-
-    def scores(self, stats: Statistics) -> Array:
-        """Get the statistic of every patch; larger is more likely."""
-        return self.problem.method.scan(stats, self.bases, 1).values
-
-    def to_stc(self, values: Array, reduce: np.ufunc = np.maximum) -> SourceMap:
-        """Give each source the reduction of the values of the patches that hold it."""
-        sources = np.concatenate(self.members)
-        order = np.argsort(sources, kind="stable")
-        spread = np.repeat(values, [len(indices) for indices in self.members])[order]
-        starts = np.searchsorted(sources[order], np.arange(len(self.problem.region)))
-        times, trials = self.problem.times, self.problem.trials
-        return make_stc(
-            self.problem.region,
-            reduce.reduceat(spread, starts),
-            times[len(times) // 2],
-            1 / trials.sfreq if trials else 1.0,
-        )
-
-
-def prepare_patches(
-    epochs: mne.BaseEpochs | mne.Evoked,
-    forward: mne.Forward,
-    patches: Sequence[OneRegion],
-    *,
-    null: bool = False,
-    alpha: float = 0.8,
-    fmin: float | None = None,
-    fmax: float | None = None,
-    **options: Any,
-) -> PatchProblem:
-    """Check the arguments of :func:`patch_glrt`, and find each patch's patterns.
-
-    With ``null``, nothing that is estimated depends on the signs of the epochs.
-    """
-    check_type("forward", forward, mne.Forward)
-    _check_alpha(alpha)
-    if type(patches) not in (list, tuple):
-        raise TypeError(
-            f"patches must be a list of labels, got {type(patches).__name__}. Make one "
-            "with make_patches, or read an atlas."
-        )
-    if len(patches) == 0:
-        raise ValueError("The list of patches is empty. Make one with make_patches.")
-    members = find_members(forward, patches)
-    # The published ratio lets each pattern have its own time course.
-    method = Mldf(fmin, fmax, rotating=isinstance(options.get("noise_cov"), str))
-    problem = prepare(method, epochs, forward, merged(patches), null=null, **options)
-    members = [np.searchsorted(problem.region.indices, found) for found in members]
-    bases = patch_bases(problem.sources, members, problem.summarize(None), alpha)
-    centers = central_sources(problem.sources.positions, members)
-    return PatchProblem(problem, list(patches), members, centers, bases)
-
-
-def _statistics(problem: Problem) -> Statistics:
-    """Summarize the epochs, and null what is evoked outside the region."""
-    stats = problem.summarize(None)
-    return stats.without(interference(problem, stats))
 
 
 def _make_evoked(
@@ -324,12 +239,6 @@ def _make_evoked(
     return evoked.apply_proj(verbose="error").reorder_channels(
         [epochs.ch_names[pick] for pick in np.sort(picks)]
     )
-
-
-def _check_alpha(alpha: float) -> None:
-    check_type("alpha", alpha, Real)
-    if not 0 < alpha <= 1:
-        raise ValueError(f"alpha must be above 0 and at most 1, got {alpha}.")
 
 
 def _check_size(area: float, overlap: float) -> None:

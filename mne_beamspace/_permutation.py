@@ -11,7 +11,7 @@ import numpy as np
 from ._docs import fill_docs
 from ._draws import PATCH_METHOD, Rng, epochs_of, make_seed, map_draws, read_patches
 from ._logging import Verbose, logger, verbose, warn
-from ._results import SourceMap, make_stc
+from ._results import SourceMap, make_map
 from ._solve import make_method
 from .core import Array
 from .core.flips import (
@@ -59,16 +59,12 @@ def permutation_test(
         The single trials.
     {forward}
     {label}
-    method : str
-        The name of a localizer, such as ``"mldf"`` or ``"music"``. With
-        ``"patch_glrt"``, ``label`` is the list of patches.
+    {method}
     n_permutations : int
         The number of patterns of signs, counting the data as they are. If there are
         no more distinct ones (``2 ** (len(epochs) - 1)``), each is used once.
     {rng}
-    n_jobs : int | None
-        The number of workers. ``None`` is one, or what ``joblib.parallel_config``
-        has set. The result does not depend on it.
+    {n_jobs}
     %(verbose)s
     **options : dict
         The localizer's keywords, such as ``tmin`` and ``tmax``.
@@ -146,7 +142,7 @@ def _source_test(
     label: RegionLike,
     options: dict[str, Any],
 ) -> _Test:
-    method, options = make_method(name, options)
+    method, options = make_method(name, options, PATCH_METHOD)
     if options.get("bem") is not None:
         raise ValueError("The test is of the forward's own sources. Leave bem out.")
     if options.get("n_dipoles") == "auto":
@@ -156,12 +152,8 @@ def _source_test(
         )
     shared = _WithSharedEstimator(method) if has_own_estimator(method) else method
     problem = prepare(shared, epochs, forward, label, null=True, **options)
-    time, tstep = problem.times[len(problem.times) // 2], 1 / epochs.info["sfreq"]
     return _Test.of(
-        method,
-        problem,
-        problem.sources,
-        lambda values, _: make_stc(problem.region, values, time, tstep),
+        method, problem, problem.sources, lambda values, _: make_map(problem, values)
     )
 
 

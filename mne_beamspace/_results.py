@@ -8,6 +8,7 @@ import numpy as np
 from .core import Array
 from .core.moments import TimeCourse
 from .prepare.lead_fields import Region
+from .prepare.problem import Problem
 from .prepare.regions import HEMISPHERES, subject_of
 
 SourceMap: TypeAlias = (
@@ -41,6 +42,13 @@ def make_stc(
         tstep=tstep,
         subject=subject_of(src),
     )
+
+
+def make_map(problem: Problem, values: Array) -> SourceMap:
+    """Put one value on each source, at the middle of the window."""
+    tstep = 1 / problem.trials.sfreq if problem.trials else 1.0
+    middle = problem.times[len(problem.times) // 2]
+    return make_stc(problem.region, values, middle, tstep)
 
 
 def make_dipole(

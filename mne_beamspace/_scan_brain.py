@@ -24,8 +24,7 @@ from .prepare.checks import check_choice, check_count
 from .prepare.inputs import Inputs, blueprint_of, read_inputs
 from .prepare.lattice import HeadModel
 from .prepare.lead_fields import Region
-from .prepare.problem import Instance, Problem, make_problem
-from .prepare.recording import check_instance
+from .prepare.problem import Instance, Problem, check_data, make_problem
 from .prepare.regions import OneRegion, select_sources
 from .prepare.sensors import Space
 
@@ -113,8 +112,7 @@ def _read(
     labels: Sequence[OneRegion] | None,
     options: dict[str, Any],
 ) -> Inputs:
-    extra = [mne.Covariance] if method.takes_covariance else []
-    check_instance(inst, mne.BaseEpochs, mne.Evoked, *extra)
+    check_data(method, inst)
     if labels is not None and type(labels) not in (list, tuple):
         raise TypeError(
             f"labels must be a list of regions or None, got {type(labels).__name__}. "

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from ._logging import listing, logger, warn
-from ._results import Localization, make_dipole, make_stc
+from ._results import Localization, make_dipole, make_map
 from .core import Array
 from .core.interference import find_interference
 from .core.method import Method
@@ -42,8 +42,7 @@ def localize(
 ) -> Localization:
     """Run a method with the arguments that all localizers share."""
     problem = prepare(method, inst, forward, label, **options)
-    stats = problem.summarize(None)
-    stats = stats.without(interference(problem, stats))
+    stats = statistics(problem)
     fit = locate(method, stats, problem.sources, count_dipoles(problem, stats))
     return make_results(problem, stats, refined(problem, stats, fit))
 
@@ -53,15 +52,26 @@ def shared_options(arguments: dict[str, Any]) -> dict[str, Any]:
     return {name: arguments[name] for name in _SHARED if name in arguments}
 
 
-def make_method(name: str, options: dict[str, Any]) -> tuple[Method, dict[str, Any]]:
-    """Build a method from the name of its function, and return the other options."""
+def make_method(
+    name: str, options: dict[str, Any], *also: str
+) -> tuple[Method, dict[str, Any]]:
+    """Build a method from the name of its function, and return the other options.
+
+    The caller handles the names in ``also`` itself, so an error lists them too.
+    """
     methods: dict[str, Any] = {cls.name: cls for cls in _subclasses(Method) if cls.name}
-    check_choice("method", name, sorted(methods))
+    check_choice("method", name, sorted([*methods, *also]))
     own = {field.name for field in fields(methods[name])}
     if unknown := sorted(set(options) - own - set(_SHARED)):
         raise TypeError(f"{name} has no option {listing(unknown)}.")
     method = methods[name](**{key: options[key] for key in own & set(options)})
     return method, shared_options(options)
+
+
+def statistics(problem: Problem) -> Statistics:
+    """Summarize the data, and null what is evoked outside the region."""
+    stats = problem.summarize(None)
+    return stats.without(interference(problem, stats))
 
 
 def interference(problem: Problem, stats: Statistics) -> Array:
@@ -112,7 +122,7 @@ def refined(problem: Problem, stats: Statistics, fit: Fit) -> Fit:
 
 def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
     """Fit the time courses, warn of what may be wrong, and build the MNE objects."""
-    region, times = problem.region, problem.times
+    region = problem.region
     courses = fit_time_courses(stats, fit.dipoles, problem.method.rotating)
     if not fit.converged:
         warn("The fit of the dipoles did not converge. Try fewer of them.")
@@ -124,17 +134,16 @@ def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
             f"The best position is on the rim of the region {region.name}, so the "
             "source may lie outside. Check with a larger region."
         )
-    tstep = 1 / problem.trials.sfreq if problem.trials else 1.0
     values = fit.values
     if problem.method.maps_posterior and stats.kind == "response" and fit.scans:
         values = np.mean([scan.posterior() for scan in fit.scans], axis=0)
-    stc = make_stc(region, values, times[len(times) // 2], tstep)
     n_dims = problem.space.n_dims
     name = (
         f"{problem.method.name}, dimension {n_dims}, "
         f"{problem.n_independent / n_dims:.1f} samples per dimension"
     )
-    return stc, [make_dipole(course, times, name) for course in courses]
+    dipoles = [make_dipole(course, problem.times, name) for course in courses]
+    return make_map(problem, values), dipoles
 
 
 def _subclasses(cls: Any) -> list[Any]:

@@ -10,6 +10,7 @@ from ._docs import fill_docs
 from ._logging import Verbose, logger, verbose
 from .core import Array
 from .core.design import design_with_background
+from .core.moments import goodness_of_fit
 from .core.taylor import beamform, independent_samples
 from .prepare.blueprint import check_dimension
 from .prepare.checks import check_count, check_type
@@ -110,14 +111,11 @@ def filter_dipoles(
 
     data = space.matrix @ windows
     courses, average = beamform(data, fields, order, reg), data.mean(axis=0)
-    misfit, total = (
-        np.sum(x**2, axis=0) for x in (average - fields @ courses, average)
-    )
-    gof = 100 * (1 - np.divide(misfit, total, out=np.ones_like(total), where=total > 0))
+    gof = goodness_of_fit(average, average - fields @ courses)
     times = recording.times[recording.window]
     rows = (len(times), 1)
     return [
-        mne.Dipole(times, np.tile(at, rows), course, np.tile(way, rows), gof.clip(0))
+        mne.Dipole(times, np.tile(at, rows), course, np.tile(way, rows), gof)
         for at, way, course in zip(places.positions, places.orientations, courses)
     ]
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_beamspace as mb
-from mne_beamspace._patches import prepare_patches
+from mne_beamspace._patch_problem import prepare_patches
 from mne_beamspace.datasets._simulation import normal_gain, pulse
 from tests.helpers import TIMES, WINDOW
 

@@ -196,11 +196,22 @@ def test_consistency_curve():
         mb.viz.plot_consistency([5, 10, 20], curves)
 
 
-def test_report(template, result, forward, tmp_path):
-    stc, dipoles = result
-    bootstrap = SimpleNamespace(
-        dipoles=dipoles[0], radius=lambda _: 0.0123, fraction_within=lambda _: 0.87
+def test_probabilities_are_drawn_by_decades(template, result, forward):
+    stc = result[0].copy()
+    weights = 10 ** (-np.arange(len(stc.data)) / 3.3)
+    stc.data[:, 0] = weights / weights.sum()
+    figure = mb.viz.plot_localization(
+        stc, None, forward, subjects_dir=template.subjects_dir, backend="matplotlib"
     )
+    assert figure.axes[-1].get_ylabel() == "log10 probability"
+    assert figure.axes[-1].get_ylim() == (-8, 0)  # the 25th source has 10 ** -7.6
+
+
+@pytest.mark.parametrize("n_dipoles", [1, 2])
+def test_report(template, epochs, result, forward, label, n_dipoles, tmp_path):
+    stc, dipoles = result
+    options = {"n_resamples": 4, "n_dipoles": n_dipoles, "rng": 0, **WINDOW}
+    bootstrap = mb.bootstrap(epochs, forward, label, **options)
     report = mne.Report(subjects_dir=template.subjects_dir)
     extras = {"bootstrap": bootstrap, "p_values": stc * 0 + 0.004}
     for _ in range(2):
@@ -212,7 +223,8 @@ def test_report(template, result, forward, tmp_path):
     # The template's MRI coordinates are MNI coordinates.
     mni = 1e3 * mne.transforms.apply_trans(template.trans, dipoles[0].pos[0])
     assert "MNI position</th><td>({:.1f}, {:.1f}, {:.1f}) mm".format(*mni) in html
-    for text in ("12.3 mm", "87 %", "0.004", ">Dimension<", "samples per dimension<"):
+    radii = ", ".join(f"{1e3 * r:.1f} mm" for r in np.atleast_1d(bootstrap.radius()))
+    for text in (radii, "0.004", ">Dimension<", "samples per dimension<"):
         assert text in html
 
 

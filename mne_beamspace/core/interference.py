@@ -87,4 +87,5 @@ def _inside(
         return _likeliest(stats, region, *known)
     fit = locate(Mldf(), stats.without(np.vstack(known)), region, count)
     fields = fields_of(fit.dipoles, free=False)
-    return _Candidate(fit.dipoles[0].position, fields, fit.values.max())
+    evidence = max(np.max(np.asarray(scan.evidence)) for scan in fit.scans)
+    return _Candidate(fit.dipoles[0].position, fields, evidence)

@@ -54,6 +54,11 @@ class Sources:
         kept = replace(self, gain=rotation @ self.gain, axes=rotation @ self.axes)
         return kept, np.sqrt(power)
 
+    def white_bases(self, whitener: Array) -> Array:
+        """Get orthonormal rows for each whitened lead field; zero where silent."""
+        white, norms = replace(self, gain=self.gain @ whitener.T).principal()
+        return white.gain * safe_inverse(norms)[..., None]
+
 
 @dataclass(frozen=True)
 class Projection:

@@ -43,11 +43,11 @@ def fit_time_courses(
     fields = np.vstack([gain for gain, _ in bases]) @ stats.whitener.T
     data = stats.whitener @ stats.average
     weights = np.linalg.lstsq(fields.T, data, rcond=1e-8)[0]
-    misfit, total = (np.sum(x**2, axis=0) for x in (data - fields.T @ weights, data))
+    residual = data - fields.T @ weights
     if stats.kind == "covariance":
         weights = np.linalg.norm(weights, axis=1, keepdims=True)
-        misfit, total = misfit.sum(keepdims=True), total.sum(keepdims=True)
-    gof = 100 * (1 - np.divide(misfit, total, out=np.ones_like(total), where=total > 0))
+        data, residual = data.reshape(-1, 1), residual.reshape(-1, 1)
+    gof = goodness_of_fit(data, residual)
 
     parts = np.split(np.arange(len(fields)), len(dipoles))
     courses = []
@@ -55,9 +55,16 @@ def fit_time_courses(
         orientation, amplitude = _polar(weights[part].T @ axes, dipole, rotating)
         if stats.kind == "covariance":
             amplitude = np.abs(amplitude)
-        courses.append(TimeCourse(dipole, orientation, amplitude, gof.clip(0, 100)))
+        courses.append(TimeCourse(dipole, orientation, amplitude, gof))
     energies = [np.sum((fields[part].T @ weights[part]) ** 2) for part in parts]
     return [courses[i] for i in np.argsort(energies)[::-1]]
+
+
+def goodness_of_fit(data: Array, residual: Array) -> Array:
+    """Get the percentage of each column's energy that a fit explains."""
+    misfit, total = np.sum(residual**2, axis=0), np.sum(data**2, axis=0)
+    left = np.divide(misfit, total, out=np.ones_like(total), where=total > 0)
+    return 100 * (1 - left).clip(0)
 
 
 def _basis(dipole: Found, rotating: bool) -> tuple[Array, Array]:

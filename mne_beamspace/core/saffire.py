@@ -5,10 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from . import Array
-from .kernel import Sources, safe_inverse
+from .kernel import Sources
 from .method import Method, Scan
 from .mldf import Mldf
-from .search import Fit, Found, fields_of, locate, refit_jointly, without_others
+from .search import (
+    Fit,
+    Found,
+    fields_of,
+    locate,
+    misfit,
+    refit_jointly,
+    without,
+    without_others,
+)
 from .statistics import Statistics
 
 _MAX_ITERATIONS = 60
@@ -104,7 +113,8 @@ def _select(
     """Take ever more of the spectrum's peaks; also count those that were needed."""
     directions, energies = stats.components()
     data = directions * np.sqrt(energies) / np.linalg.norm(stats.weights)
-    powers = sparse_powers(_bases(stats, sources), data, method.model_error)
+    bases = sources.white_bases(stats.whitener)
+    powers = sparse_powers(bases, data, method.model_error)
     peaks = _peaks(powers, sources.positions)
     room = min(len(sources), len(stats.signal) // (2 * sources.rank), _MAX_COUNT)
     expected = max(at_least, min(stats.count_components(), room), 1)
@@ -153,24 +163,24 @@ def _one_more(
     starts = [_oriented(stats, sources, peaks[:size])] if len(peaks) >= size else []
     if stats.kind == "published" and starts:
         return starts[0]
-    scan = _SINGLE.scan(_without(stats, dipoles), sources, 1)
+    scan = _SINGLE.scan(without(stats, dipoles, free=False), sources, 1)
     order = [scan.choose(sources.positions), *np.argsort(-scan.values)[:size]]
     pick = next(int(i) for i in order if i not in taken)
     added = [*dipoles, Found.at(pick, sources, scan, pick)]
     if size == 1:  # the scan has tried every place
         return added
-    return min([*starts, added], key=lambda start: _misfit(stats, start))
+    return min([*starts, added], key=lambda start: misfit(stats, start, free=False))
 
 
 def _excess(stats: Statistics, fewer: list[Found], more: list[Found]) -> float:
     """Get what a further dipole explains, over what chance would let it."""
-    rest = _without(stats, more)
+    rest = without(stats, more, free=False)
     if len(rest.signal) == 0:
         return 0.0
     # What is left shows whether the model is more wrong than was allowed for.
     level = max(rest.components()[1][0] / len(rest.signal), 1)
     chance = level * (np.linalg.norm(stats.weights) + _CHANCE) ** 2
-    return (_misfit(stats, fewer) - np.sum(rest.signal**2)) / chance
+    return (misfit(stats, fewer, free=False) - np.sum(rest.signal**2)) / chance
 
 
 def _peaks(powers: Array, positions: Array) -> list[int]:
@@ -203,16 +213,3 @@ def _spectrum_of(dipoles: list[Found], stats: Statistics, sources: Sources) -> A
     values = np.zeros(len(sources))
     values[[dipole.index for dipole in dipoles]] = sizes
     return values / np.linalg.norm(stats.weights)
-
-
-def _bases(stats: Statistics, sources: Sources) -> Array:
-    white, norms = replace(sources, gain=sources.gain @ stats.whitener.T).principal()
-    return white.gain * safe_inverse(norms)[..., None]
-
-
-def _without(stats: Statistics, dipoles: list[Found]) -> Statistics:
-    return stats.without(fields_of(dipoles, free=False)) if dipoles else stats
-
-
-def _misfit(stats: Statistics, dipoles: list[Found]) -> float:
-    return float(np.sum(_without(stats, dipoles).signal ** 2))

@@ -1,14 +1,14 @@
 """Find one or several dipoles with any method's scan."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import singledispatch
 from itertools import combinations
 
 import numpy as np
 
 from . import Array
-from .kernel import Sources, safe_inverse
+from .kernel import Sources
 from .method import Method, Scan
 from .statistics import Statistics
 
@@ -77,7 +77,7 @@ def locate(method: Method, stats: Statistics, sources: Sources, n_dipoles: int) 
     if n_dipoles == 1:
         return Fit(first.values, dipoles, scans=[first])
     for remaining in range(n_dipoles - 1, 0, -1):
-        rest = stats.without(fields_of(dipoles, method.rotating))
+        rest = without(stats, dipoles, method.rotating)
         scan = method.scan(rest, sources, remaining)
         free = np.delete(np.arange(len(sources)), [d.index for d in dipoles])
         pick = free[_subset(scan, free).choose(sources.positions[free])]
@@ -111,7 +111,8 @@ def refit_jointly(
         trial = list(best)
         trial[pair[0]], trial[pair[1]] = _best_pair(stats, sources, best, pair)
         trial, _ = _settle(method, stats, sources, trial, pair, free=True)
-        if _misfit(stats, trial) < (1 - 1e-9) * _misfit(stats, best):
+        before, after = (misfit(stats, fit, free=True) for fit in (best, trial))
+        if after < (1 - 1e-9) * before:
             best, converged = _settle(
                 method, stats, sources, trial, everyone, free=True
             )
@@ -125,12 +126,22 @@ def fields_of(dipoles: Sequence[Found], free: bool) -> Array:
     return np.vstack([d.source.gain[0] if free else d.field for d in dipoles])
 
 
+def without(stats: Statistics, dipoles: Sequence[Found], free: bool) -> Statistics:
+    """Null some dipoles, if there are any."""
+    return stats.without(fields_of(dipoles, free)) if dipoles else stats
+
+
 def without_others(
     stats: Statistics, dipoles: Sequence[Found], index: int, free: bool
 ) -> Statistics:
     """Null every dipole but one."""
     others = [d for i, d in enumerate(dipoles) if i != index]
-    return stats.without(fields_of(others, free)) if others else stats
+    return without(stats, others, free)
+
+
+def misfit(stats: Statistics, dipoles: Sequence[Found], free: bool) -> float:
+    """Get the energy that the dipoles leave unexplained."""
+    return float(np.sum(without(stats, dipoles, free).signal ** 2))
 
 
 def _settle(
@@ -172,13 +183,10 @@ def _best_pair(
     """Try all pairs from a sample of the sources around two dipoles."""
     near = _near(sources, dipoles, pair, _PAIR_REACH)
     near = near[:: -(-len(near) // _PAIR_CANDIDATES)]
-    if others := [d for i, d in enumerate(dipoles) if i not in pair]:
-        stats = stats.without(fields_of(others, free=False))
+    others = [d for i, d in enumerate(dipoles) if i not in pair]
+    stats = without(stats, others, free=False)
     candidates = sources[near]
-    white, norms = replace(
-        candidates, gain=candidates.gain @ stats.whitener.T
-    ).principal()
-    bases = white.gain * safe_inverse(norms)[..., None]
+    bases = candidates.white_bases(stats.whitener)
     directions, energies = stats.components()
     seen = bases @ (directions * np.sqrt(energies))[:, :2]
 
@@ -195,10 +203,6 @@ def _best_pair(
         Found.at(near[k], candidates, unknown, k) for k in (first[best], second[best])
     )
     return one, two
-
-
-def _misfit(stats: Statistics, dipoles: Sequence[Found]) -> float:
-    return float(np.sum(stats.without(fields_of(dipoles, free=True)).signal ** 2))
 
 
 def _subset(scan: Scan, picks: Array) -> Scan:

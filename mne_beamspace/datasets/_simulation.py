@@ -11,6 +11,8 @@ from scipy.interpolate import CubicSpline
 
 from .._logging import Verbose, verbose
 from ..core import Array
+from ..prepare.channels import indices_of
+from ..prepare.lead_fields import Region
 from ._template import Template, load_template, simplest_model
 
 # Root-mean-square noise of a single trial, for each channel type.
@@ -212,12 +214,18 @@ def normal_gain(
     forward: mne.Forward, ch_names: Sequence[str], sources: Array | slice = slice(None)
 ) -> Array:
     """Get the fields ``(n_channels, n_sources)`` of sources along their normals."""
-    rows = [forward["sol"]["row_names"].index(name) for name in ch_names]
+    normals = np.concatenate([s["nn"][s["vertno"]] for s in forward["src"]])
+    return _gain_along(forward, ch_names, sources, normals[sources])
+
+
+def _gain_along(
+    forward: mne.Forward, ch_names: Sequence[str], sources: Array | slice, ways: Array
+) -> Array:
+    rows = indices_of(ch_names, forward["sol"]["row_names"])
     n_sources = forward["nsource"]
     gain = forward["sol"]["data"].reshape(forward["nchan"], n_sources, -1)
     axes = forward["source_nn"].reshape(n_sources, -1, 3)[sources]
-    normals = np.concatenate([s["nn"][s["vertno"]] for s in forward["src"]])[sources]
-    weights = np.einsum("sox,sx->so", axes, normals)
+    weights = np.einsum("sox,sx->so", axes, ways)
     return np.einsum("cso,so->cs", gain[:, sources][rows], weights)
 
 
@@ -231,7 +239,10 @@ def background_noise(
     """Draw ``(n_epochs, n_channels, n_times)`` of brain and sensor noise."""
     sources = rng.integers(forward["nsource"], size=_N_BACKGROUND_SOURCES)
     sources = sources[np.argsort(forward["source_rr"][sources, 1])]  # back to front
-    brain = normal_gain(forward, info.ch_names, sources)
+    ways = Region(forward, sources).normals
+    off_cortex = ~ways.any(axis=1)
+    ways[off_cortex] = rng.normal(0, 3**-0.5, (off_cortex.sum(), 3))
+    brain = _gain_along(forward, info.ch_names, sources, ways)
     brain *= rng.lognormal(0, 0.5, len(sources))
     kinds = np.array(info.get_channel_types())
     for kind in np.unique(kinds)[::-1]:  # one factor for all of MEG, one for EEG

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from .._logging import Verbose, logger, verbose
+from ..prepare.checks import check_choice
 from ._subject import SUBJECT, build_subject
 
 # Centre in the right hemisphere (MNI) and radius along the white surface, in mm.
@@ -75,8 +76,8 @@ class Template:
         label : mne.Label
             A geodesic disc on the white surface.
         """
-        _check_choice("region", region, list(_REGIONS))
-        _check_choice("hemi", hemi, ["lh", "rh"])
+        check_choice("region", region, _REGIONS)
+        check_choice("hemi", hemi, ["lh", "rh"])
         center, radius = _REGIONS[region]
         points, faces = mne.read_surface(self._folder / "surf" / f"{hemi}.white")
         target = np.multiply(center, [-1 if hemi == "lh" else 1, 1, 1])
@@ -111,7 +112,7 @@ class Template:
         info : mne.Info
             The measurement info.
         """
-        _check_choice(
+        check_choice(
             "system", system, [*_HELMETS, *mne.channels.get_builtin_montages()]
         )
         if system not in _HELMETS:
@@ -144,7 +145,7 @@ class Template:
         bem : mne.bem.ConductorModel
             The model.
         """
-        _check_choice("kind", kind, ["sphere", *_CONDUCTIVITIES])
+        check_choice("kind", kind, ["sphere", *_CONDUCTIVITIES])
         if kind == "sphere":
             return mne.make_sphere_model(_SPHERE_CENTER, head_radius=None)
         surfaces = mne.make_bem_model(
@@ -236,8 +237,3 @@ def load_template(
 def simplest_model(info: mne.Info) -> str:
     """Name the cheapest kind of head model that serves these sensors."""
     return "three" if "eeg" in info.get_channel_types() else "sphere"
-
-
-def _check_choice(name: str, value: str, allowed: list[str]) -> None:
-    if value not in allowed:
-        raise ValueError(f"{name} must be one of {allowed}, got {value!r}.")

@@ -101,25 +101,27 @@ class Blueprint:
         sensors = replace(sensors, rank=min(sensors.rank, len(allowed)))
         return sensors, design_within(allowed, gram)
 
-    def region(self, forward: mne.Forward) -> Region:
-        """Find the region's sources in a forward."""
+    def find(self, forward: mne.Forward) -> Array | None:
+        """Find the region's sources in a forward, if it has them all."""
         positions = mne.transforms.apply_trans(forward["mri_head_t"], self.positions)
-        indices = match_positions(forward, positions)
-        if indices is None:
-            raise ValueError(
-                f"The beamspace was designed for {self.name} on another source space "
-                "than this forward's. Pass the region as label."
-            )
-        return Region(forward, indices, self.name)
+        return match_positions(forward, positions)
 
-    def check_subject(self, forward: mne.Forward) -> None:
-        """Refuse the forward of another subject."""
+    def region(self, forward: mne.Forward, label: RegionLike) -> Region:
+        """Select ``label``, or else the design's own region; refuse other subjects."""
         subject = subject_of(forward["src"])
         if subject and self.subject and subject != self.subject:
             raise ValueError(
                 f"The beamspace was designed for subject {self.subject!r}, but the "
                 f"forward belongs to {subject!r}. Design one from this forward."
             )
+        if label is not None:
+            return Region.of(forward, label)
+        if (indices := self.find(forward)) is None:
+            raise ValueError(
+                f"The beamspace was designed for {self.name} on another source space "
+                "than this forward's. Pass the region as label."
+            )
+        return Region(forward, indices, self.name)
 
 
 def suppressed_region(region: Region, suppress: RegionLike) -> Region | None:

@@ -19,13 +19,12 @@ from ..core.design import (
 )
 from ..core.filter_covariances import MANY_SAMPLES, count_spectral_samples
 from ..core.rank import is_singular
-from .blueprint import Blueprint, check_dimension, suppressed_region, suppression
-from .channels import check_finite, common_channels, covariance_matrix, indices_of
-from .inputs import blueprint_of
+from .blueprint import check_dimension, suppressed_region, suppression
+from .channels import check_finite, covariance_matrix, indices_of
+from .inputs import blueprint_of, shared_space, usable_channels
 from .lead_fields import Region
-from .recording import live_in_covariance
 from .regions import RegionLike
-from .sensors import Rank, Space, make_sensor_space
+from .sensors import Rank, Space
 
 _BRAIN_BANDWIDTH = 40.0  # hertz; above it, too little power to count as samples
 _N_PROBE_DIMS = 30  # in which the samples of a cross-spectrum are counted
@@ -123,15 +122,16 @@ def read_filter_inputs(
 ) -> FilterInputs:
     """Do the bookkeeping of channels, rank and regions, and design the beamspace."""
     blueprint = blueprint_of(beamspace)
-    region = _region(forward, label, blueprint)
+    region = (blueprint.region if blueprint else Region.of)(forward, label)
     if blueprint is not None and suppress is not None:
         raise ValueError(
             "A Beamspace is already designed. Give suppress to make_beamspace, or "
             "use beamspace='auto'."
         )
     unwanted = suppressed_region(region, suppress)
-    moments = data + ([noise] if noise else [])
-    sensors = _sensor_space(info, forward, moments, blueprint, rank)
+    covariances = [part.cov for part in (*data, noise) if part]
+    names = usable_channels(info, forward, covariances, blueprint)
+    sensors = shared_space(info, names, covariances, blueprint, rank)
     info = mne.pick_info(info, indices_of(sensors.ch_names, info.ch_names))
     if beamspace is None and unwanted is None:
         return FilterInputs(info, region, sensors, data, noise, None)
@@ -156,37 +156,9 @@ def read_filter_inputs(
         n_dims = check_dimension("beamspace", beamspace, most)
     space = sensors.then(design.directions[:n_dims])
     if not isinstance(beamspace, str):
-        _check_estimable(moments, space)
+        _check_estimable(covariances, space)
     _report(region, n_dims, design.errors[n_dims - 1], count)
     return FilterInputs(info, region, space, data, noise, probe)
-
-
-def _region(forward: mne.Forward, label: RegionLike, plan: Blueprint | None) -> Region:
-    region = Region.of(forward, label)
-    if plan is None:
-        return region
-    plan.check_subject(forward)
-    return plan.region(forward) if label is None else region
-
-
-def _sensor_space(
-    info: mne.Info,
-    forward: mne.Forward,
-    moments: list[Moments],
-    blueprint: Blueprint | None,
-    rank: Rank,
-) -> Space:
-    covariances = [part.cov for part in moments]
-    if blueprint is not None and blueprint.noise_cov is not None:
-        covariances.append(blueprint.noise_cov)
-    within = blueprint.ch_names if blueprint else None
-    names = common_channels(info, forward, covariances, within)
-    for cov in covariances:
-        names = live_in_covariance(info, names, cov)
-    projs = blueprint.projs if blueprint else []
-    return make_sensor_space(
-        info, names, covariances=covariances, projs=projs, rank=rank
-    )
 
 
 def _design(
@@ -203,8 +175,8 @@ def _design(
     return design_with_background(gram, background)
 
 
-def _check_estimable(moments: list[Moments], space: Space) -> None:
-    for cov in (part.cov for part in moments):
+def _check_estimable(covariances: list[mne.Covariance], space: Space) -> None:
+    for cov in covariances:
         if cov["nfree"] < space.n_dims and is_singular(space.covariance(cov)):
             raise ValueError(
                 f"A covariance of dimension {space.n_dims} cannot be estimated from "

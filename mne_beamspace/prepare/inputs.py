@@ -1,11 +1,13 @@
 """The bookkeeping that all localizers share: channels, rank, window and region."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import mne
 import numpy as np
 
+from ..core import Array
 from .blueprint import Blueprint
 from .channels import common_channels
 from .checks import check_choice, check_type
@@ -77,34 +79,50 @@ def read_inputs(
     if isinstance(noise_cov, str):
         check_choice("A string for noise_cov", noise_cov, ["window"])
     blueprint = blueprint_of(beamspace)
-    if blueprint is not None:
-        blueprint.check_subject(forward)
-    use_own = blueprint is not None and label is None
-    region = (
-        blueprint.region(forward)
-        if blueprint and use_own
-        else Region.of(forward, label)
-    )
-
+    region = (blueprint.region if blueprint else Region.of)(forward, label)
     info = _info_of(inst, info, tmin, tmax)
-    candidates = (inst, noise_cov, blueprint and blueprint.noise_cov)
-    covariances = [cov for cov in candidates if isinstance(cov, mne.Covariance)]
-    within = blueprint.ch_names if blueprint else None
-    names, data, samples = (
-        common_channels(info, forward, covariances, within),
-        inst,
-        None,
-    )
-    for cov in covariances:
-        names = live_in_covariance(info, names, cov)
+    covariances = [cov for cov in (inst, noise_cov) if isinstance(cov, mne.Covariance)]
+    names = usable_channels(info, forward, covariances, blueprint)
+    data, samples = inst, None
     if not isinstance(inst, mne.Covariance):
         data = read_recording(inst, names, tmin, tmax)
         names, samples = data.ch_names, data.samples
-    projs = blueprint.projs if blueprint else []
-    sensors = make_sensor_space(
-        info, names, samples=samples, covariances=covariances, projs=projs, rank=rank
-    )
+    sensors = shared_space(info, names, covariances, blueprint, rank, samples)
     return Inputs(info, data, noise_cov, region, sensors, beamspace)
+
+
+def usable_channels(
+    info: mne.Info,
+    forward: mne.Forward,
+    covariances: Sequence[mne.Covariance],
+    blueprint: Blueprint | None = None,
+) -> list[str]:
+    """List the channels that are good in all inputs, and flat in no covariance."""
+    covariances = _with_design_noise(covariances, blueprint)
+    within = blueprint.ch_names if blueprint else None
+    names = common_channels(info, forward, covariances, within)
+    for cov in covariances:
+        names = live_in_covariance(info, names, cov)
+    return names
+
+
+def shared_space(
+    info: mne.Info,
+    names: Sequence[str],
+    covariances: Sequence[mne.Covariance],
+    blueprint: Blueprint | None,
+    rank: Rank,
+    samples: Array | None = None,
+) -> Space:
+    """Make the sensor space that the inputs and a given beamspace all occupy."""
+    return make_sensor_space(
+        info,
+        names,
+        samples=samples,
+        covariances=_with_design_noise(covariances, blueprint),
+        projs=blueprint.projs if blueprint else [],
+        rank=rank,
+    )
 
 
 def blueprint_of(beamspace: Any) -> Blueprint | None:
@@ -121,6 +139,14 @@ def blueprint_of(beamspace: Any) -> Blueprint | None:
             f"{beamspace!r}."
         )
     return None
+
+
+def _with_design_noise(
+    covariances: Sequence[mne.Covariance], blueprint: Blueprint | None
+) -> Sequence[mne.Covariance]:
+    if blueprint is None or blueprint.noise_cov is None:
+        return covariances
+    return [*covariances, blueprint.noise_cov]
 
 
 def _info_of(

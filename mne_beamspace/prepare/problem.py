@@ -7,9 +7,7 @@ import mne
 import numpy as np
 
 from ..core import Array, noise
-from ..core.design import (
-    SAMPLES_PER_DIMENSION,
-)
+from ..core.design import SAMPLES_PER_DIMENSION
 from ..core.kernel import Sources
 from ..core.method import Method
 from ..core.rank import is_singular
@@ -97,8 +95,7 @@ def prepare(
     ``options`` are those of :func:`read_inputs`. With ``null``, nothing that is
     estimated depends on the signs of the epochs.
     """
-    extra = [mne.Covariance] if method.takes_covariance else []
-    check_instance(inst, mne.BaseEpochs, mne.Evoked, *extra)
+    check_data(method, inst)
     inputs = read_inputs(inst, forward, label, **options)
     head = None if bem is None else HeadModel.of(inputs.info, forward, bem, trans)
     return make_problem(method, inputs, n_dipoles, head, null)
@@ -144,6 +141,12 @@ def make_problem(
         head,
         n_independent,
     )
+
+
+def check_data(method: Method, inst: Instance) -> None:
+    """Refuse a kind of data that a method does not take."""
+    extra = [mne.Covariance] if method.takes_covariance else []
+    check_instance(inst, mne.BaseEpochs, mne.Evoked, *extra)
 
 
 def most_dipoles(sources: Sources) -> int:

@@ -36,7 +36,7 @@ def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
             colormap=scene.colormap(),
             hemi=half.name,
             time_label=None,
-            colorbar_kwargs={"n_labels": 3, "fmt": "%.3g"},
+            colorbar_kwargs={"n_labels": 3, "fmt": "%.3g", "title": scene.quantity},
         )
     if show:
         brain.show()

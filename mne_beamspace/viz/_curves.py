@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from .._bootstrap import Bootstrap
+    from .._scatter import Bootstrap
 
 
 @verbose

@@ -35,7 +35,7 @@ def draw(figure: Figure, scene: Scene, surface: str = "inflated") -> Figure:
     else:
         _draw_scatter(figure, scene, colors)
     bar = figure.colorbar(colors, ax=figure.axes, shrink=0.55, aspect=18, pad=0.03)
-    bar.ax.set_facecolor("0.8")
+    bar.ax.set(facecolor="0.8", ylabel=scene.quantity)
     return figure
 
 

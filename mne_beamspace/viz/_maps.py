@@ -11,7 +11,6 @@ from .._beamspace import Beamspace
 from .._logging import Verbose, verbose
 from .._results import SourceMap
 from ..prepare.checks import check_choice, check_type
-from ..prepare.regions import match_positions
 from ._brain import draw_brain
 from ._curves import finish
 from ._scene import Dipoles, Folder, Scene, make_scene
@@ -19,7 +18,7 @@ from ._scene import Dipoles, Folder, Scene, make_scene
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .._bootstrap import Bootstrap
+    from .._scatter import Bootstrap
 
 
 @verbose
@@ -80,9 +79,14 @@ def plot_localization(
     figure : mne.viz.Brain | matplotlib.figure.Figure
         A ``Brain`` for a cortical map with ``backend="3d"``, else a figure.
     """
-    cloud = None if bootstrap is None else bootstrap.dipoles
     scene = make_scene(
-        stc, dipoles, forward, subjects_dir, patches=patches, cloud=cloud, clim=clim
+        stc,
+        dipoles,
+        forward,
+        subjects_dir,
+        patches=patches,
+        bootstrap=bootstrap,
+        clim=clim,
     )
     return _render(scene, surface, backend, show)
 
@@ -119,14 +123,10 @@ def plot_gain(
         A ``Brain`` for a cortical forward with ``backend="3d"``, else a figure.
     """
     check_type("beamspace", beamspace, Beamspace)
-    scene = make_scene(
-        beamspace.gain(forward), None, forward, subjects_dir, clim=(0, 1)
-    )
-    in_mri = beamspace._blueprint.positions
-    designed = match_positions(
-        forward, mne.transforms.apply_trans(forward["mri_head_t"], in_mri)
-    )
-    if designed is not None:
+    gain = beamspace.gain(forward)
+    scene = make_scene(gain, None, forward, subjects_dir, clim=(0, 1))
+    scene = replace(scene, quantity="Energy passed")
+    if (designed := beamspace._blueprint.find(forward)) is not None:
         scene = replace(scene, region=np.isin(range(forward["nsource"]), designed))
     return _render(scene, "inflated", backend, show)
 

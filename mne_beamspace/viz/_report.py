@@ -14,7 +14,7 @@ from ._curves import draw_time_courses
 from ._scene import Dipoles, Folder, Scene, listed, make_scene, peak_row
 
 if TYPE_CHECKING:
-    from .._bootstrap import Bootstrap
+    from .._scatter import Bootstrap
 
 _NAME = re.compile(r"(\w+), dimension (\d+)(?:, (\S+) samples per dimension)?")
 
@@ -64,9 +64,8 @@ def add_to_report(
 
     check_type("report", report, mne.Report)
     dipoles = listed("dipoles", dipoles, mne.Dipole)
-    cloud = None if bootstrap is None else bootstrap.dipoles
     subjects_dir = subjects_dir or report.subjects_dir
-    scene = make_scene(stc, dipoles, forward, subjects_dir, cloud=cloud)
+    scene = make_scene(stc, dipoles, forward, subjects_dir, bootstrap=bootstrap)
     tables = {
         f"Dipole {index + 1}": _dipole_rows(dipole, forward, scene)
         for index, dipole in enumerate(dipoles)
@@ -115,11 +114,7 @@ def _analysis_rows(dipoles: list[mne.Dipole]) -> dict[str, object]:
 def _confidence_rows(
     bootstrap: "Bootstrap | None", p_values: SourceMap | None
 ) -> dict[str, object]:
-    rows: dict[str, object] = {}
-    if bootstrap is not None:
-        rows["Resamples"] = len(bootstrap.dipoles)
-        rows["95 % radius"] = f"{1e3 * bootstrap.radius(0.95):.1f} mm"
-        rows["Within 10 mm"] = f"{100 * bootstrap.fraction_within(0.01):.0f} %"
+    rows: dict[str, object] = {} if bootstrap is None else {**bootstrap._summary()}
     if p_values is not None:
         rows["Smallest p-value, corrected"] = f"{p_values.data.min():.2g}"
     return rows

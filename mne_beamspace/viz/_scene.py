@@ -19,6 +19,8 @@ from ..prepare.regions import source_positions, subject_of
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
 
+    from .._scatter import Bootstrap
+
 Dipoles: TypeAlias = mne.Dipole | Sequence[mne.Dipole] | None
 Folder = str | os.PathLike[str] | None
 
@@ -29,7 +31,8 @@ CLOUD_COLOR = "#1b3a6b"
 ARROW_LENGTH = 26.0
 
 _FLOOR = 0.3  # of the map's range, below which there is no colour
-_DECADES = 15.0  # of a probability, that are coloured
+_DECADES = (3.0, 12.0)  # of a probability that are coloured, at least and at most
+_N_COLOURED = 25  # sources, as far as those decades allow
 _LONE_SOURCE_REACH = 5.0
 
 
@@ -49,6 +52,8 @@ class Scene:
         The sources to outline.
     limits : tuple of float
         The ends of the colour scale. They are opposite if the map is signed.
+    quantity : str
+        What the colours show, if that is not just the map's values.
     positions, directions : ndarray, shape (n_dipoles, 3)
         The dipoles, each at the time of its largest moment.
     cloud : ndarray, shape (n_points, 3)
@@ -64,6 +69,7 @@ class Scene:
     values: Array
     region: Array
     limits: tuple[float, float]
+    quantity: str
     positions: Array
     directions: Array
     cloud: Array
@@ -112,7 +118,7 @@ def make_scene(
     subjects_dir: Folder,
     *,
     patches: mne.Label | Sequence[mne.Label] = (),
-    cloud: mne.Dipole | None = None,
+    bootstrap: "Bootstrap | None" = None,
     clim: tuple[float, float] | None = None,
 ) -> Scene:
     """Check the user's arguments and move them into MRI coordinates."""
@@ -126,9 +132,11 @@ def make_scene(
 
     rows = [(dipole, peak_row(dipole)) for dipole in dipoles]
     flows = [np.copysign(1, d.amplitude[row]) * d.ori[row] for d, row in rows]
-    values = _on_all_sources(stc, forward)
+    values, quantity = _on_all_sources(stc, forward), ""
     if clim is None and _is_probability(values):
-        values, clim = np.log10(values.clip(1e-30)), (-_DECADES, 0.0)
+        values, quantity = np.log10(values.clip(1e-30)), "log10 probability"
+        clim = _decades(values)
+    resamples = listed("dipoles", bootstrap and bootstrap.dipoles, mne.Dipole)
     points = 1e3 * moved(source_positions(forward))
     positions = 1e3 * moved([dipole.pos[row] for dipole, row in rows])
     region = ~np.isnan(values)
@@ -139,9 +147,10 @@ def make_scene(
         values,
         region,
         _limits(values, clim, at_dipoles),
+        quantity,
         positions,
         moved(flows, move=False),
-        1e3 * moved([] if cloud is None else cloud.pos),
+        1e3 * moved([dipole.pos for dipole in resamples]),
         listed("patches", patches, mne.Label),
         _subject_folder(subject_of(forward["src"]) or stc.subject, subjects_dir),
     )
@@ -206,6 +215,13 @@ def _on_all_sources(stc: SourceMap, forward: mne.Forward) -> Array:
 def _is_probability(values: Array) -> bool:
     """Tell a posterior, which is too sharp to be seen on a linear scale."""
     return bool(np.nanmin(values) >= 0 and abs(np.nansum(values) - 1) < 1e-5)
+
+
+def _decades(logs: Array) -> tuple[float, float]:
+    """Reach far enough down for a sharp peak to show, but not over a whole region."""
+    ordered = np.sort(logs[~np.isnan(logs)])[::-1][:_N_COLOURED]
+    top = np.ceil(ordered[0])
+    return top - np.ceil(np.clip(top - ordered[-1], *_DECADES)), top + 0.0
 
 
 def _limits(
