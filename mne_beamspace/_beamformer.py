@@ -21,8 +21,12 @@ from .prepare.checks import check_choice, check_type
 from .prepare.depth import Depth, depth_scales
 from .prepare.filter_inputs import FilterInputs
 from .prepare.regions import subject_of
+from .prepare.second_moments import Moments
 
 _INVARIANT = "unit-noise-gain-invariant"
+_CREDIT = (
+    3  # on the samples of a covariance that MNE has shrunk, so as not to do it twice
+)
 _N_EXAMPLES = 1000  # sources that show what a field of the region looks like
 
 
@@ -135,22 +139,26 @@ def _shrunk(inputs: FilterInputs, reg: float) -> tuple[Array, list[Spectrum]]:
     assert probe is not None
     background = space.map(inputs.region.background().gram(names))
     gain = inputs.region.sample(_N_EXAMPLES).sources(space).principal()[0].gain
-    samples = [
-        (space.map(part.matrix(names)), part.count(inputs.info, probe))
-        for part in inputs.data + ([inputs.noise] if inputs.noise else [])
-    ]
+
+    def samples(part: Moments) -> tuple[Array, float]:
+        return space.map(part.matrix(names)), part.count(inputs.info, probe)
+
     if inputs.noise is None:
         whitener = range_whitener(space.covariance(white_noise(inputs.info)))
-        covs = [
-            tempered_data(
-                cov, count, model_whitener(cov.real, background), gain, AGAINST_MODEL
-            )
-            for cov, count in samples
-        ]
-        return whitener, [loaded(cov, whitener, reg, len(names)) for cov in covs]
-    whitener = range_whitener(shrunk_noise(*samples.pop(), background))
-    covs = [tempered_data(*part, whitener, gain, AGAINST_NOISE) for part in samples]
-    return whitener, [loaded(cov, whitener, reg, space.n_dims) for cov in covs]
+    else:
+        whitener = range_whitener(shrunk_noise(*samples(inputs.noise), background))
+    spectra = []
+    for part in inputs.data:
+        cov, count = samples(part)
+        count *= _CREDIT if part.regularized else 1
+        if inputs.noise is None:
+            model = model_whitener(cov.real, background)
+            cov = tempered_data(cov, count, model, gain, AGAINST_MODEL)
+            spectra.append(loaded(cov, whitener, reg, len(names)))
+        else:
+            cov = tempered_data(cov, count, whitener, gain, AGAINST_NOISE)
+            spectra.append(loaded(cov, whitener, reg, space.n_dims))
+    return whitener, spectra
 
 
 def _stacked(arrays: tuple[Array, ...]) -> Array:

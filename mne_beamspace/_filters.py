@@ -11,8 +11,9 @@ from ._logging import Verbose, verbose
 from .core.beamformer import Constraint
 from .prepare.checks import check_type
 from .prepare.depth import Depth
-from .prepare.filter_inputs import Moments, read_filter_inputs
+from .prepare.filter_inputs import read_filter_inputs
 from .prepare.regions import RegionLike
+from .prepare.second_moments import Moments
 from .prepare.sensors import Rank
 
 

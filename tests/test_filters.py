@@ -197,6 +197,18 @@ def test_artefacts_of_the_window_are_nulled_from_few_epochs(epochs, cortical, la
     assert after < 0.1 * before
 
 
+def test_a_shrunk_covariance_is_not_shrunk_as_far_again(epochs, forward, label):
+    few = epochs[:5]
+    data, noise = covariance(few, **WINDOW), covariance(few, tmax=0)
+    powers = []
+    for method in ("empirical", "oas"):
+        data["method"] = method
+        options = {"weight_norm": None, "beamspace": 30}
+        made = mb.make_lcmv(few.info, forward, data, 0.05, noise, label, **options)
+        powers.append(beamformer.apply_lcmv_cov(data, made).data.sum())
+    assert powers[1] < 0.99 * powers[0]  # nearer to the least that unit gain allows
+
+
 def test_directions_far_quieter_than_the_model_stay_quiet():
     rng = np.random.default_rng(9)
     variances = np.r_[np.ones(37), np.full(3, 1e-3)]
