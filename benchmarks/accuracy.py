@@ -38,12 +38,10 @@ def run_scene(name, n_draws, seed):
     errors = defaultdict(lambda: defaultdict(list))
     for n_epochs in np.repeat(N_EPOCHS, n_draws):
         epochs, truth = scene.draw(n_epochs, rng)
-        found = {
-            key: method(epochs, scene.forward, scene.label, **WINDOW, **options)[1][
-                0
-            ].pos[0]
-            for key, (method, options) in OURS.items()
-        }
+        found = {}
+        for key, (method, options) in OURS.items():
+            _, dipoles = method(epochs, scene.forward, scene.label, **WINDOW, **options)
+            found[key] = dipoles[0].pos[0]
         found |= rivals.mne_positions(epochs, roi)
         found["Matched filter, told the noise"] = limit(epochs)
         for key, position in found.items():

@@ -113,9 +113,8 @@ def outside(region="parietal", hemi="lh", other=("somatosensory", "rh")):
     """Neuromag MEG, 3 mm of coregistration error, a second source outside the ROI."""
     info, forward, bem, _ = setup("neuromag")
     trans = mb.datasets.load_template().trans
-    fields = simulation.off_grid_sources(info, forward, make_label(*other), bem, trans)[
-        1
-    ]
+    label = make_label(*other)
+    _, fields = simulation.off_grid_sources(info, forward, label, bem, trans)
     return _scene("neuromag", region, hemi, shift=0.003, outside_fields=fields)
 
 

@@ -44,7 +44,7 @@ stc, dipoles = mb.mldf(epochs, forward, label, tmin=0.03, tmax=0.09, verbose=Tru
 # Look at the result
 # ------------------
 # ``stc`` holds the probability of every source of the region, which is outlined. The
-# colours are its powers of ten, and the arrow is the dipole.
+# colours are on a logarithmic scale, and the arrow is the dipole.
 
 brain = mb.viz.plot_localization(stc, dipoles, forward, subjects_dir=subjects_dir)
 

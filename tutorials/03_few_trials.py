@@ -12,7 +12,7 @@ how can you tell when the truth is unknown?
 # ------------------------
 # We record a weak response 60 times, and cut the recording into six runs of ten trials.
 
-# sphinx_gallery_thumbnail_number = 2
+# sphinx_gallery_thumbnail_number = 3
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -90,6 +90,7 @@ for tmin, tmax in [(0.03, 0.09), (-0.09, -0.03)]:
 scatter = mb.bootstrap(epochs, forward, label, n_resamples=200, rng=0, **window)
 error = np.linalg.norm(scatter.center - experiment.position)
 print(f"95 % radius {1e3 * scatter.radius():.1f} mm, true error {1e3 * error:.1f} mm")
+figure = scatter.plot()
 scatter
 
 # %%

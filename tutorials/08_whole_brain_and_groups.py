@@ -77,9 +77,9 @@ brain = mb.viz.plot_localization(average, None, forward, subjects_dir=subjects_d
 # %%
 # On a cluster
 # ------------
-# All parallel work goes through joblib, including the ``n_jobs`` of ``scan_brain``,
-# ``bootstrap`` and ``permutation_test``. To send it to a Dask cluster, change the
-# backend:
+# The loop above, and the ``n_jobs`` of ``bootstrap`` and ``permutation_test``, go
+# wherever joblib sends them. Only the tiles of one ``scan_brain`` stay on one machine,
+# where they share the forward. For a Dask cluster, change the backend:
 #
 # .. code-block:: python
 #

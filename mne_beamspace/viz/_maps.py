@@ -66,7 +66,7 @@ def plot_localization(
         70 %% of the map's range, or more to reach the weakest dipole. Opposite values
         give a scale that diverges from zero, as a map with negative values and no
         dipoles gets by default. A map of probabilities that sum to 1 is by default
-        drawn as their ``log10``.
+        drawn as their ``log10``, over 3 to 12 decades.
     backend : "3d" | "matplotlib"
         What draws the cortex. ``"matplotlib"`` makes a still picture, and needs neither
         a display nor the ``viz`` extra.
