@@ -1,6 +1,6 @@
 """Likelihood maps that keep correlated sources."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import mne
@@ -11,19 +11,22 @@ from ._docs import fill_docs
 from ._logging import Verbose, progress, verbose, warn
 from ._results import Localization
 from ._solve import localize, shared_options
-from .core.factors import FactorNoise
+from .core.factor_noise import DiagonalFactorNoise, FactorNoise, baseline_estimator
+from .core.factors import for_faint_response
 from .core.kernel import Sources
 from .core.method import Method, Scan
-from .core.noise import FixedNoise
+from .core.noise import FixedNoise, ShrunkNoise, published_estimator
 from .core.nsefaloc import CovarianceModel, count_sources, scan_factors
 from .core.search import Fit, Found, locate, without_others
 from .core.statistics import Estimator, Statistics, Trials
 from .prepare.checks import check_choice, check_count
 from .prepare.lattice import BemLike, TransLike
 from .prepare.problem import NoiseLike
-from .prepare.recording import check_instance, find_window
+from .prepare.recording import find_window
 from .prepare.regions import RegionLike
 from .prepare.sensors import Rank
+
+Baseline = tuple[float | None, float | None] | str | None
 
 _MIN_BASELINE = 8  # samples
 
@@ -44,7 +47,7 @@ def nsefaloc(
     trans: TransLike = None,
     rank: Rank = None,
     model: str = "covariance",
-    baseline: tuple[float | None, float | None] | str | None = "auto",
+    baseline: Baseline = "auto",
     n_basis: int | None = None,
     n_noise_factors: int | None = None,
     n_interference: int | None = None,
@@ -61,9 +64,9 @@ def nsefaloc(
     {window}
     {beamspace}
     noise_cov : mne.Covariance | "window" | None
-        ``None`` learns the noise from ``baseline``. A covariance of single trials is
-        used as given. ``"window"``, for Epochs, takes the noise to be white in time
-        and uses the published prior.
+        ``None`` learns the noise from the data. A covariance of single trials is used
+        as given. ``"window"`` is the published method: noise that is white in time, a
+        dipole that may rotate, and no prior on it.
     {n_dipoles_auto}
     {bem}
     {rank}
@@ -71,9 +74,11 @@ def nsefaloc(
         What stands for all activity but the dipole: a full covariance, which has a
         closed form, or a few interference factors, fitted by EM at each source.
     baseline : "auto" | tuple of float | None
-        The interval, in seconds, to which a factor model of the noise is fitted.
-        ``"auto"`` is the baseline of ``inst``, or else all before the stimulus. With
-        ``None``, or if there is none, the noise comes from the epochs' residuals.
+        The interval, in seconds, to which a factor model of the noise is fitted; a
+        ``noise_cov`` is then only what that model is shrunk toward. ``"auto"`` is the
+        baseline of ``inst``, or else all before the stimulus, and for Epochs the
+        residuals after it too. With ``None``, or if there is no baseline, the noise is
+        the shrunken covariance of the epochs' residuals.
     n_basis : int | None
         The number of temporal basis functions. ``None`` chooses it from the data.
     n_noise_factors : int | None
@@ -91,35 +96,38 @@ def nsefaloc(
     -----
     The map is the log likelihood ratio of a dipole at each source against none. With
     several dipoles, it is the greatest of their maps, each with the others nulled.
+    A dipole is put where its expected error is least, which may be beside the peak.
     ``n_dipoles="auto"`` counts places, so that fully correlated sources count
     separately.
     """
-    samples = _baseline_samples(inst, baseline)
-    method = Nsefaloc(model, samples, n_basis, n_noise_factors, n_interference)
-    return localize(method, inst, forward, label, **shared_options(locals()))
+    options = shared_options(locals())
+    window = isinstance(noise_cov, str) and noise_cov == "window"
+    # An average has no residuals for the shared form of "window", and needs none here.
+    if published := window and isinstance(inst, mne.Evoked):
+        options["noise_cov"] = None
+    method = Nsefaloc(
+        model, baseline, n_basis, n_noise_factors, n_interference, published
+    )
+    return localize(method, inst, forward, label, **options)
 
 
 @dataclass(frozen=True)
 class Nsefaloc(Method):
-    """Either model, with the baseline's noise. An interval is given in samples."""
+    """Either model, with a factor model of the noise."""
 
     name = "nsefaloc"
     counts_sources = True
     model: str = "covariance"
-    baseline: slice | str | None = "auto"
+    baseline: Baseline = "auto"
     n_basis: int | None = None
     n_noise_factors: int | None = None
     n_interference: int | None = None
+    _published: bool = False
 
     def __post_init__(self) -> None:
         """Check the options."""
         check_choice("model", self.model, ["covariance", "factors"])
-        if isinstance(self.baseline, tuple | list):
-            raise ValueError(
-                "Here baseline must be 'auto' or None. Declare an interval on the "
-                "data instead, with inst.apply_baseline."
-            )
-        if not isinstance(self.baseline, slice):
+        if not isinstance(self.baseline, tuple | list):
             check_choice("Unless an interval, baseline", self.baseline, ["auto", None])
         for name, least in (
             ("n_basis", 1),
@@ -132,20 +140,20 @@ class Nsefaloc(Method):
             raise ValueError("n_interference needs model='factors'.")
 
     def estimator(self, trials: Trials, default: Estimator) -> Estimator:
-        """Put a factor model of the baseline in place of the shared noise estimate."""
-        samples = self._noise_samples(
-            trials, given=isinstance(default.noise, FixedNoise)
-        )
-        if samples is not None:
-            white = default.kind == "published"
-            noise = FactorNoise.of(trials, samples, self.n_noise_factors, white)
-            return replace(default, noise=noise)
-        if self.n_noise_factors is not None:
-            raise ValueError(
-                f"n_noise_factors needs a baseline of at least {_MIN_BASELINE} "
-                "samples, and no noise_cov."
-            )
-        return default
+        """Put a factor model in place of the shared noise estimate."""
+        if self._published:
+            default = published_estimator(trials, self.band)
+        if isinstance(self.baseline, tuple | list):
+            trials = replace(trials, baseline=_find_interval(trials, self.baseline))
+            if default.kind != "published":
+                default = baseline_estimator(trials, default)
+        elif not self._has_factors(trials, default):
+            return for_faint_response(default)
+        if isinstance(default.noise, ShrunkNoise):
+            noise = FactorNoise(default.noise, self.n_noise_factors)
+            return for_faint_response(replace(default, noise=noise))
+        diagonal = DiagonalFactorNoise.of(trials, self.n_noise_factors)
+        return replace(default, noise=diagonal)
 
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""
@@ -165,20 +173,24 @@ class Nsefaloc(Method):
         """Count the sources, for ``n_dipoles="auto"``."""
         return count_sources(CovarianceModel(self.n_basis), stats, sources)
 
-    def _noise_samples(self, trials: Trials, given: bool) -> slice | None:
-        """Find the samples from which to learn the noise, if any."""
-        if isinstance(self.baseline, slice):
-            if given:
-                raise ValueError("Give either a baseline interval or a noise_cov.")
-            _check_interval(self.baseline, trials.window)
-            return self.baseline
-        if self.baseline is None and not given and len(trials.data) == 1:
+    def _has_factors(self, trials: Trials, default: Estimator) -> bool:
+        """Tell whether the data's own baseline is to give a factor model."""
+        given = isinstance(default.noise, FixedNoise)
+        long = trials.baseline.stop - trials.baseline.start >= _MIN_BASELINE
+        if self.baseline and long and not given:
+            return True
+        if self.n_noise_factors is not None:
             raise ValueError(
-                "With baseline=None, an average or a single epoch says nothing about "
+                f"n_noise_factors needs a baseline of at least {_MIN_BASELINE} "
+                "samples, and no noise_cov."
+            )
+        unknown = not given and (self._published or not self.baseline)
+        if unknown and len(trials.data) == 1:
+            raise ValueError(
+                "Without a baseline, an average or a single epoch says nothing about "
                 "its noise. Pass noise_cov, a baseline, or the Epochs."
             )
-        long = trials.baseline.stop - trials.baseline.start >= _MIN_BASELINE
-        return trials.baseline if self.baseline and long and not given else None
+        return False
 
 
 @locate.register
@@ -196,10 +208,9 @@ def _locate(
     dipoles, maps = list(fit.dipoles), []
     for i in range(n_dipoles):
         scan = method.scan(without_others(stats, dipoles, i, False), sources, 1)
-        taken = [dipole.index for j, dipole in enumerate(dipoles) if j != i]
-        free = np.delete(np.arange(len(sources)), taken)
-        best = int(free[scan.values[free].argmax()])
-        dipoles[i] = Found.at(best, sources, scan, best)
+        best = scan.choose(sources.positions)
+        if all(dipole.index != best for j, dipole in enumerate(dipoles) if j != i):
+            dipoles[i] = Found.at(best, sources, scan, best)
         maps.append(scan.values)
     return Fit(np.max(maps, axis=0), dipoles, fit.converged)
 
@@ -208,31 +219,25 @@ def _with_progress(blocks: range) -> Iterable[int]:
     return progress(blocks, len(blocks), "Factors") if len(blocks) > 1 else blocks
 
 
-def _baseline_samples(
-    inst: mne.BaseEpochs | mne.Evoked,
-    baseline: tuple[float | None, float | None] | str | None,
-) -> slice | str | None:
-    """Turn an interval in seconds into samples."""
-    if not isinstance(baseline, tuple | list):
-        return baseline
-    check_instance(inst, mne.BaseEpochs, mne.Evoked)
+def _find_interval(trials: Trials, interval: Sequence[float | None]) -> slice:
+    """Turn a baseline in seconds into samples, and check it."""
+    times = trials.tmin + np.arange(trials.data.shape[2]) / trials.sfreq
     try:
-        return find_window(inst.times, inst.info["sfreq"], *baseline)
+        samples = find_window(times, trials.sfreq, *interval)
     except (TypeError, ValueError):
         raise ValueError(
             "baseline must be a start and an end, in seconds, between "
-            f"{inst.times[0]:.4g} and {inst.times[-1]:.4g}, got {baseline}."
+            f"{times[0]:.4g} and {times[-1]:.4g}, got {interval}."
         ) from None
-
-
-def _check_interval(baseline: slice, window: slice) -> None:
-    if min(baseline.stop, window.stop) - max(baseline.start, window.start) > 1:
+    window = trials.window
+    if min(samples.stop, window.stop) - max(samples.start, window.start) > 1:
         raise ValueError(
             "The baseline overlaps the window, so that the response would count as "
             "noise. Choose another baseline, or set tmin and tmax."
         )
-    if (length := baseline.stop - baseline.start) < _MIN_BASELINE:
+    if (length := samples.stop - samples.start) < _MIN_BASELINE:
         raise ValueError(
             f"The baseline holds {length} sample(s). Choose one of at least "
             f"{_MIN_BASELINE}, or pass noise_cov."
         )
+    return samples

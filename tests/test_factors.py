@@ -4,15 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 from mne_beamspace.core import nsefaloc
+from mne_beamspace.core.factor_noise import factor_whitener, fit_factors
 from mne_beamspace.core.factor_scan import FactorModel
-from mne_beamspace.core.factors import Response, fit_factors, rescaled
+from mne_beamspace.core.factors import Response, rescaled
 from mne_beamspace.core.kernel import Sources
 from mne_beamspace.core.statistics import Statistics
 
 N_DIMS, N_TIMES, N_SOURCES = 24, 16, 12
+orientations = pytest.mark.parametrize("rotating", [False, True])
 
 
 @pytest.fixture
@@ -42,10 +45,18 @@ def log_likelihood(residual, mixing, variance):
     )
 
 
-def literal_em(data, lead_field, basis, n_factors, n_iterations):
+def oriented(field, metric, rotating):
+    """The nearest field of one orientation, under a metric on the temporal basis."""
+    if rotating:
+        return field
+    axis = np.linalg.svd(field @ np.linalg.cholesky(metric))[0][:, :1]
+    return axis @ axis.T @ field
+
+
+def literal_em(data, lead_field, basis, n_factors, rotating, n_iterations):
     """Yield one source's log likelihoods, working on sensors and samples."""
-    weights = np.linalg.pinv(lead_field) @ data @ basis.T
-    residual = data - lead_field @ weights @ basis
+    seen = lead_field @ np.linalg.pinv(lead_field) @ data
+    residual = data - oriented(seen @ basis.T, np.eye(len(basis)), rotating) @ basis
     leading = temporal_basis(data, len(basis) + n_factors)
     courses = temporal_basis(residual @ leading.T, n_factors) @ leading
     mixing = residual @ courses.T / np.sqrt(N_TIMES)
@@ -56,16 +67,16 @@ def literal_em(data, lead_field, basis, n_factors, n_iterations):
         means = np.linalg.solve(precision, mixing.T @ residual / variance)
         r_xx = means @ means.T + N_TIMES * np.linalg.inv(precision)
         through = means.T @ np.linalg.solve(r_xx, means @ basis.T)
-        weights = np.linalg.pinv(lead_field) @ data @ (basis.T - through)
-        weights = weights @ np.linalg.inv(basis @ (basis.T - through))
-        residual = data - lead_field @ weights @ basis
+        room = basis @ (basis.T - through)
+        field = seen @ (basis.T - through) @ np.linalg.inv(room)
+        residual = data - oriented(field, room, rotating) @ basis
         mixing = residual @ means.T @ np.linalg.inv(r_xx)
         variance = max(np.mean(residual * (residual - mixing @ means)), 1)
         mixing = mixing @ np.linalg.cholesky(r_xx / N_TIMES)
 
 
-def batched_em(stats, sources, n_factors, n_iterations):
-    model = FactorModel(Response.learn(stats, 2), n_factors)
+def batched_em(stats, sources, n_factors, rotating, n_iterations):
+    model = FactorModel(Response.learn(stats, 2), n_factors, rotating)
     bases = np.linalg.svd(sources.gain, full_matrices=False)[2]
     state, history = model.start(bases @ model.response.patterns), []
     for _ in range(n_iterations):
@@ -75,32 +86,35 @@ def batched_em(stats, sources, n_factors, n_iterations):
     return np.array(history)
 
 
+@orientations
 @pytest.mark.parametrize("n_factors", [1, 3])
-def test_batched_em_equals_the_literal_one(stats, sources, n_factors):
+def test_batched_em_equals_the_literal_one(stats, sources, n_factors, rotating):
     basis = temporal_basis(stats.signal, 2)
     literal = [
-        list(literal_em(stats.signal, gain.T, basis, n_factors, 6))
+        list(literal_em(stats.signal, gain.T, basis, n_factors, rotating, 6))
         for gain in sources.gain
     ]
-    batched = batched_em(stats, sources, n_factors, 6)
+    batched = batched_em(stats, sources, n_factors, rotating, 6)
     np.testing.assert_allclose(batched.T, literal, rtol=1e-9)
 
 
+@orientations
 @pytest.mark.parametrize("scale", [0.3, 1, 100])
 @pytest.mark.parametrize("n_factors", [1, 4])
-def test_likelihood_never_falls(stats, sources, n_factors, scale):
+def test_likelihood_never_falls(stats, sources, n_factors, scale, rotating):
     stats = replace(stats, signal=scale * stats.signal)
-    history = batched_em(stats, sources, n_factors, 40)
+    history = batched_em(stats, sources, n_factors, rotating, 40)
     assert np.diff(history, axis=0).min() > -1e-8
     assert (history[-1] > history[0]).all()
 
 
 def test_scan_stops_near_the_limit_whatever_the_blocks(stats, sources, monkeypatch):
+    stats = replace(stats, kind="published")
     whole, converged = nsefaloc.scan_factors(stats, sources, 2, 2)
-    null = FactorModel(Response.learn(stats, 2), 2).without_dipole()
+    null = FactorModel(Response.learn(stats, 2), 2, True).without_dipole()
     assert converged.all()
     assert set(np.argsort(whole.values)[-2:]) == {0, 1}
-    limit = batched_em(stats, sources, 2, 300)[-1] - null
+    limit = batched_em(stats, sources, 2, True, 300)[-1] - null
     np.testing.assert_allclose(whole.values, limit, atol=0.5)
     monkeypatch.setattr(nsefaloc, "_BLOCK_ENTRIES", 300)
     parts = nsefaloc.scan_factors(stats, sources, 2, 2)[0]
@@ -122,16 +136,22 @@ def test_closed_form_equals_a_determinant_at_each_source(stats, sources, kind):
     if kind == "published":
         prior, weight = np.diag(np.mean(data**2, axis=1).clip(1)), 1
     precision = np.linalg.inv(data @ data.T - data @ basis.T @ basis @ data.T + prior)
-    expected = []
-    for gain in sources.gain:
+
+    def log_ratio(gain):
+        gain = np.atleast_2d(gain)
         fit = np.linalg.solve(gain @ precision @ gain.T, gain @ precision @ data)
         residual = data - gain.T @ fit @ basis.T @ basis
         before, after = (
             np.linalg.slogdet(x @ x.T + prior)[1] for x in (data, residual)
         )
-        expected.append((N_TIMES + weight) / 2 * (before - after))
+        return (N_TIMES + weight) / 2 * (before - after)
+
+    def best_orientation(gain):
+        return -min(minimize(lambda m: -log_ratio(m @ gain), m).fun for m in np.eye(3))
+
+    literal = log_ratio if kind == "published" else best_orientation
     scan = nsefaloc.CovarianceModel(2).scan(replace(stats, kind=kind), sources, 1)
-    np.testing.assert_allclose(scan.values, expected)
+    np.testing.assert_allclose(scan.values, list(map(literal, sources.gain)), 1e-6)
 
 
 def test_temporal_basis_is_the_limit_of_em(stats):
@@ -159,6 +179,23 @@ def test_noise_factors_are_counted_and_recovered(count):
     error = loadings @ loadings.T + np.diag(variances) - cov
     assert np.linalg.norm(error) < 0.1 * np.linalg.norm(cov)
     assert fit_factors(np.cov(samples.T), 2000, 3)[0].shape == (40, 3)
+
+
+def test_few_samples_whiten_factors_and_keep_the_background():
+    rng = np.random.default_rng(0)
+    scales, mixing = np.geomspace(1, 30, 60), rng.standard_normal((60, 2))
+    cov = np.outer(scales, scales) * (3 * mixing @ mixing.T + np.eye(60))
+    samples = rng.multivariate_normal(np.zeros(60), cov, 30)
+    whitener = factor_whitener(samples.T @ samples / 30, 30, np.diag(1 / scales))
+    left = np.linalg.eigvalsh(whitener @ cov @ whitener.T)  # from 200 times the rest
+    assert left[-1] < 6
+    assert np.median(left) == pytest.approx(1, abs=0.2)
+
+
+def test_a_rival_component_joins_the_basis(stats):
+    for second, count in (3, 1), (8, 2):
+        signal = np.eye(N_DIMS, N_TIMES) * [10, second, *[1] * (N_TIMES - 2)]
+        assert Response.learn(replace(stats, signal=signal)).n_basis == count
 
 
 def test_understated_noise_is_rescaled(stats):

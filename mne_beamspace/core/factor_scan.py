@@ -13,6 +13,7 @@ import numpy as np
 
 from . import Array
 from .factors import Response
+from .kernel import leading_eigenpair
 
 _TOLERANCE = 0.02  # gain in log likelihood at which a source is finished
 _MAX_ITERATIONS = 200
@@ -48,10 +49,11 @@ class State:
 
 @dataclass(frozen=True)
 class FactorModel:
-    """A response, and the number of interference factors beside the dipole."""
+    """A response, the number of interference factors, and whether a dipole may turn."""
 
     response: Response
     n_factors: int
+    rotating: bool
 
     def fit(self, seen: Array) -> tuple[Array, Array, Array]:
         """Iterate at each source until its likelihood stops rising.
@@ -86,7 +88,8 @@ class FactorModel:
 
     def start(self, seen: Array) -> State:
         """Start from least squares, and from the residual's leading time courses."""
-        weights = seen[..., : self.response.n_basis]
+        least_squares = seen[..., : self.response.n_basis]
+        weights = self._oriented(least_squares, least_squares)
         size = min(self.response.n_basis + self.n_factors, seen.shape[2])
         leading = np.eye(size, seen.shape[2])
         products = self._times_residual_gram(leading, seen, weights)[0][..., :size]
@@ -116,7 +119,8 @@ class FactorModel:
         shared = courses[..., :n_basis]
         left = seen[..., :n_basis] - seen @ _transposed(courses) @ shared
         room = np.eye(n_basis) - _transposed(shared) @ shared
-        return self._state(seen, left @ np.linalg.inv(room), courses)
+        weights = self._oriented(left @ np.linalg.inv(room), left)
+        return self._state(seen, weights, courses)
 
     def without_dipole(self) -> float:
         """Get the greatest log likelihood of factors and noise alone."""
@@ -130,6 +134,13 @@ class FactorModel:
         cost = np.sum(np.log(variances) + strong / variances, axis=1, keepdims=True)
         cost += (n_dims - self.n_factors) * np.log(levels) + rest / levels
         return -n_samples * cost.min() / 2
+
+    def _oriented(self, weights: Array, products: Array) -> Array:
+        """Reduce a regression to rank one, given its products with the regressors."""
+        if self.rotating:
+            return weights
+        axis = leading_eigenpair(weights @ _transposed(products))[1]
+        return axis[..., None] * (axis[:, None] @ weights)
 
     def _state(self, seen: Array, weights: Array, courses: Array) -> State:
         """Mix the residual by the factors' normalized time courses.

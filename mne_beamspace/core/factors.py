@@ -1,125 +1,35 @@
-"""Factor analysis: of the baseline for its noise, and of the response for its basis."""
+"""Factor analysis of the response, for its temporal basis."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from . import Array, temporal
-from .noise import scatter
-from .rank import spectrum
-from .shrinkage import inverse_root
-from .statistics import Statistics, Trials
+from . import Array
+from .statistics import Estimator, Statistics
 
-_FLOOR = 1e-8  # noise power that is always assumed, as a fraction of the response's
-_LEAST_OWN = 1e-4  # of a dimension's variance is never given to the factors
-_TOLERANCE = 0.02  # relative change of the diagonal
-_MAX_ITERATIONS = 50
 _FEW_COMPONENTS = 4
+_CLEAR = 3.0  # energy of a component, over the most that noise reaches
+_FAINTER = 10.0  # than the response for which the shared temporal weights are made
+_RIVAL = 0.25  # of the strongest component's energy, above which another may be signal
+_MOST_RIVALS = 6
 
 
-@dataclass(frozen=True)
-class FactorNoise:
-    r"""The noise of the baseline as :math:`B_0 B_0^T + \Psi`: factors and a diagonal.
+def for_faint_response(estimator: Estimator) -> Estimator:
+    """Lower the Wiener gains in time, unless the response is clear of the noise.
 
-    Attributes
-    ----------
-    samples : ndarray, shape (n_epochs, n_dims, n_samples)
-        The baselines. Each epoch's ``S @ S.T`` estimates the covariance.
-    per_epoch : float
-        The number of independent samples in an epoch.
-    floor : float
-        A variance that is always added.
-    n_factors : int | None
-        The number of factors, or None to count them.
+    A dipole gathers its signal from all dimensions. The basis is learned before any
+    dipole is known, and so against the noise of them all.
     """
-
-    samples: Array
-    per_epoch: float
-    floor: float
-    n_factors: int | None
-
-    @classmethod
-    def of(
-        cls, trials: Trials, baseline: slice, n_factors: int | None, white: bool
-    ) -> "FactorNoise":
-        """Take the baselines, and whiten them in time unless they count as white."""
-        samples = temporal.cosine_transform(trials.data[..., baseline])[..., 1:]
-        power = weights = np.ones(samples.shape[2])
-        if not white and samples.any():
-            size = np.linalg.norm(samples, axis=(0, 2))[:, None]
-            power = temporal.noise_spectrum(samples / np.where(size > 0, size, 1))
-            freqs = temporal.frequencies(len(power) + 1, trials.sfreq)[1:]
-            weights = temporal.sample_weights(power, freqs, (None, None))
-            if not weights.any():  # too short a baseline to hold slow noise
-                power = weights = np.ones(len(power))
-        used = weights > 0
-        scaling = np.sqrt(weights[used] / weights.sum() * power.mean() / power[used])
-        floor = _FLOOR * np.mean(trials.data[..., trials.window].mean(axis=0) ** 2)
-        count = temporal.effective_count(weights)
-        return cls(samples[..., used] * scaling, count, floor, n_factors)
-
-    def __call__(self, counts: Array) -> tuple[Array, float]:
-        """Return the whitener and the number of samples behind it."""
-        cov = scatter(self.samples, counts / counts.sum())
-        cov += self.floor * np.eye(len(cov))
-        n_samples = temporal.effective_count(counts) * self.per_epoch
-        loadings, own = fit_factors(cov, n_samples, self.n_factors)
-        scale = np.sqrt(own)
-        scaled = loadings / scale[:, None]
-        whitener = inverse_root(scaled @ scaled.T + np.eye(len(cov))) / scale
-        # Estimated factors leave more of new noise than of the noise they were fit to.
-        spare = max(1 - (loadings.shape[1] + 2) / n_samples, 0.25)
-        return whitener * np.sqrt(spare), n_samples
-
-
-def fit_factors(
-    cov: Array, n_samples: float, n_factors: int | None = None
-) -> tuple[Array, Array]:
-    """Split a sample covariance into common factors and each dimension's own noise.
-
-    This is EM in which the step for the loadings is exact: given the diagonal, the
-    likeliest loadings are eigenvectors.
-
-    Parameters
-    ----------
-    cov : ndarray, shape (n_dims, n_dims)
-        The sample covariance.
-    n_samples : float
-        The number of independent samples in it.
-    n_factors : int | None
-        The number of factors. None takes those whose eigenvalue is beyond the
-        Marchenko-Pastur edge, which independent noise does not pass.
-
-    Returns
-    -------
-    loadings : ndarray, shape (n_dims, n_factors)
-        The mixing matrix.
-    own : ndarray, shape (n_dims,)
-        The variances that the factors leave.
-    """
-    own = total = cov.diagonal()
-    edge = (1 + np.sqrt(len(cov) / n_samples)) ** 2
-    most = int(min(len(cov), n_samples) / 2)
-    if n_factors is not None and n_factors > most:
-        raise ValueError(
-            f"{n_factors} noise factors cannot be estimated from {n_samples:.0f} "
-            f"independent samples in dimension {len(cov)}. Ask for at most {most}."
-        )
-    for _ in range(_MAX_ITERATIONS):
-        scale = np.sqrt(own)
-        values, vectors = spectrum(cov / np.outer(scale, scale))
-        count = (
-            min(int(np.sum(values > edge)), most) if n_factors is None else n_factors
-        )
-        sizes = np.sqrt((values[:count] - 1).clip(0))
-        loadings = scale[:, None] * vectors[:count].T * sizes
-        # Each factor uses up a sample, and fits some of the noise with it.
-        left = (total - np.sum(loadings**2, axis=1)) / (1 - count / n_samples)
-        before, own = own, np.maximum(left, _LEAST_OWN * total)
-        if np.mean(np.abs(own / before - 1)) < _TOLERANCE:
-            break
-    return loadings, own
+    stats = estimator(None)
+    edge = (np.sqrt(len(stats.signal)) + np.linalg.norm(stats.weights)) ** 2
+    if stats.components()[1][0] > _CLEAR * edge:
+        return estimator
+    gain = estimator.weights**2
+    scaling = 1 / np.sqrt(gain + _FAINTER * (1 - gain))
+    scaling /= np.max(scaling * estimator.weights)
+    responses, weights = scaling * estimator.responses, scaling * estimator.weights
+    return replace(estimator, responses=responses, weights=weights)
 
 
 def rescaled(stats: Statistics) -> Statistics:
@@ -160,10 +70,12 @@ class Response:
         """Find the basis to which EM converges when the noise is known.
 
         The posterior means of the factors then span the leading right singular
-        vectors of the whitened response, and only their span matters.
+        vectors of the whitened response, and only their span matters. Without
+        ``n_basis``, those count that are clear of the noise or that rival the first.
         """
         directions, energies = stats.components()
-        count = min(n_basis or max(stats.count_components(), 1), len(energies))
+        rivals = int(np.sum(energies[:_MOST_RIVALS] >= _RIVAL * energies[0]))
+        count = min(n_basis or max(stats.count_components(), rivals), len(energies))
         n_samples = max(float(np.sum(stats.weights**2)), count)
         return cls(directions * np.sqrt(energies), count, n_samples)
 

@@ -10,8 +10,9 @@ from scipy.stats import chi2
 from . import Array
 from .factor_scan import FactorModel
 from .factors import Response, rescaled
-from .kernel import Projection, Sources, project
+from .kernel import Projection, Sources, project, safe_inverse
 from .method import Method, Scan, inverse_data_root, reciprocal_gap
+from .posterior import project_with_prior, weigh_projection
 from .search import Found, fields_of, refit_jointly
 from .statistics import Statistics
 
@@ -28,8 +29,9 @@ class CovarianceModel(Method):
     r"""A dipole in noise of any covariance, which has a Wishart prior.
 
     With :math:`R = Y Y^T + \Sigma_0`, and :math:`Q` the same without the part of
-    :math:`Y` in the temporal basis, the log likelihood ratio is proportional to
-    :math:`\log |U^T Q^{-1} U| - \log |U^T R^{-1} U|`.
+    :math:`Y` in the temporal basis, the log likelihood ratio of a rotating dipole is
+    proportional to :math:`\log |U^T Q^{-1} U| - \log |U^T R^{-1} U|`. For a fixed
+    one, the largest generalized eigenvalue takes the place of the determinants.
     """
 
     n_basis: int | None = None
@@ -48,8 +50,10 @@ class CovarianceModel(Method):
         data_root = inverse_data_root(replace(stats, signal=signal, n_samples=total))
         seen = _project(sources, whitener, data_root)
         fractions, fields = np.linalg.eigh(seen.captured())
-        values = total / 2 * np.log(reciprocal_gap(fractions)).sum(axis=1)
-        return Scan(values, seen.moments(fields[..., -1]))
+        ratios = total / 2 * np.log(reciprocal_gap(fractions))
+        if stats.kind == "published":
+            return Scan(ratios.sum(axis=1), seen.moments(fields[..., -1]))
+        return _with_prior(ratios[:, -1], sources, whitener, signal)
 
 
 def scan_factors(
@@ -68,7 +72,11 @@ def scan_factors(
     n_dims, n_components = response.patterns.shape
     if n_factors is None:
         n_factors = max(rescaled(stats).count_components(), 1) + _SPARE_FACTORS
-    model = FactorModel(response, min(n_factors, n_components, n_dims - 1))
+    published = stats.kind == "published"
+    if not published:
+        # A prior of silent samples, lest the factors fit noise or a faint source.
+        response = replace(response, n_samples=response.n_samples + n_dims)
+    model = FactorModel(response, min(n_factors, n_components, n_dims - 1), published)
     n_rows = response.n_basis + model.n_factors
     n_strong = np.sum(response.energies > _WEAK * response.n_samples)
     patterns = response.patterns[:, : max(n_strong, n_rows)]
@@ -80,7 +88,9 @@ def scan_factors(
         seen = _project(sources[block], stats.whitener, patterns)
         values[block], weights, converged[block] = model.fit(seen.coordinates)
         moments[block] = replace(seen, coordinates=weights).strongest()[1]
-    return Scan(values, moments), converged
+    if published:
+        return Scan(values, moments), converged
+    return _with_prior(values, sources, stats.whitener, response.explained), converged
 
 
 def count_sources(model: CovarianceModel, stats: Statistics, sources: Sources) -> int:
@@ -93,7 +103,7 @@ def count_sources(model: CovarianceModel, stats: Statistics, sources: Sources) -
     freedom = sources.rank + np.sum(stats.weights**2) - 1  # orientation, time course
     least = chi2.isf(_FALSE_ALARMS / len(sources), freedom)
     # A noise model from few samples leaves some of the background, which is dipolar.
-    least *= 1 + np.sqrt(len(stats.signal) / stats.n_samples)
+    least *= (1 + np.sqrt(len(stats.signal) / stats.n_samples) / 2) ** 2
     while len(dipoles) < min(_MOST_SOURCES, len(sources), len(stats.signal) // 3):
         energy, moments = _project(sources, rest.whitener, rest.signal).strongest()
         energy[[dipole.index for dipole in dipoles]] = 0
@@ -106,6 +116,17 @@ def count_sources(model: CovarianceModel, stats: Statistics, sources: Sources) -
             dipoles = refit_jointly(model, stats, sources, dipoles)[0]
         rest = stats.without(fields_of(dipoles, free=True))
     return len(dipoles)
+
+
+def _with_prior(
+    log_ratio: Array, sources: Sources, whitener: Array, signal: Array
+) -> Scan:
+    """Join a map to the posterior of a signal that is as clear as the map says."""
+    seen = project_with_prior(sources, whitener, signal)
+    scaling = np.sqrt(2 * log_ratio.clip(0) * safe_inverse(seen.strongest()[0]))
+    seen = replace(seen, coordinates=seen.coordinates * scaling[:, None, None])
+    evidence, moments, _ = weigh_projection(seen, np.sum(signal**2))
+    return Scan(log_ratio, moments, evidence)
 
 
 def _wishart_prior(stats: Statistics) -> tuple[Array, float]:

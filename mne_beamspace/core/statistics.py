@@ -25,6 +25,8 @@ class Trials:
         The samples before the stimulus; there may be none.
     nave : int
         The number of trials that were averaged into each epoch.
+    tmin : float
+        The time of the first sample.
     """
 
     data: Array
@@ -32,6 +34,7 @@ class Trials:
     window: slice
     baseline: slice
     nave: int = 1
+    tmin: float = 0.0
 
 
 @dataclass(frozen=True)

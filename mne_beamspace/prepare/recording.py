@@ -44,8 +44,8 @@ class Recording:
 
     def trials(self, space: Space) -> Trials:
         """Map the data into a space."""
-        data = space.matrix @ self.data
-        return Trials(data, self.sfreq, self.window, self.baseline, self.nave)
+        data, tmin = space.matrix @ self.data, self.times[0]
+        return Trials(data, self.sfreq, self.window, self.baseline, self.nave, tmin)
 
 
 def read_recording(

@@ -1,0 +1,185 @@
+r"""The noise as :math:`B_0 B_0^T + \Psi`: a few strong factors, and the rest."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import Array, temporal
+from .noise import (
+    Anatomy,
+    FixedNoise,
+    ShrunkNoise,
+    _white_samples,
+    residual_estimator,
+    scatter,
+)
+from .rank import spectrum
+from .shrinkage import inverse_root, shrunk_whitener
+from .statistics import Estimator, Trials
+
+_FLOOR = 1e-8  # noise power that is always assumed, as a fraction of the response's
+_LEAST_OWN = 1e-4  # of a dimension's variance is never given to the factors
+_TOLERANCE = 0.02  # relative change of the diagonal
+_MAX_ITERATIONS = 50
+
+
+@dataclass(frozen=True)
+class FactorNoise:
+    """Factors, and a rest that is shrunk toward a model of the background.
+
+    Attributes
+    ----------
+    shared : ShrunkNoise
+        The samples of the noise, and the model.
+    n_factors : int | None
+        The number of factors, or None to count them.
+    """
+
+    shared: ShrunkNoise
+    n_factors: int | None
+
+    def __call__(self, counts: Array) -> tuple[Array, float]:
+        """Return the whitener and the number of samples behind it."""
+        shared, shares = self.shared, counts / counts.sum()
+        n_epochs = temporal.effective_count(counts)
+        lost = shared.centered and n_epochs > 1  # the mean takes up one epoch
+        samples = shared.samples - lost * np.tensordot(shares, shared.samples, 1)
+        cov = scatter(samples, shares * n_epochs / (n_epochs - lost)) + shared.floor
+        n_samples = (n_epochs - lost) * shared.per_epoch
+        return factor_whitener(cov, n_samples, shared.model, self.n_factors), n_samples
+
+
+@dataclass(frozen=True)
+class DiagonalFactorNoise:
+    """The paper's model: factors and a diagonal, from samples that count as white.
+
+    Attributes
+    ----------
+    samples : ndarray, shape (n_epochs, n_dims, n_samples)
+        The baselines, each without its mean.
+    floor : float
+        A variance that is always added.
+    n_factors : int | None
+        The number of factors, or None to count them.
+    """
+
+    samples: Array
+    floor: float
+    n_factors: int | None
+
+    @classmethod
+    def of(cls, trials: Trials, n_factors: int | None) -> "DiagonalFactorNoise":
+        """Take the baselines of the trials."""
+        samples = trials.data[..., trials.baseline]
+        floor = _FLOOR * np.mean(trials.data[..., trials.window] ** 2)
+        return cls(samples - samples.mean(axis=2, keepdims=True), floor, n_factors)
+
+    def __call__(self, counts: Array) -> tuple[Array, float]:
+        """Return the whitener and the number of samples behind it."""
+        per_epoch = self.samples.shape[2] - 1
+        cov = scatter(self.samples, counts / counts.sum() / per_epoch)
+        cov += self.floor * np.eye(len(cov))
+        n_samples = temporal.effective_count(counts) * per_epoch
+        loadings, own = fit_factors(cov, n_samples, self.n_factors)
+        return inverse_root(loadings @ loadings.T + np.diag(own)), n_samples
+
+
+def baseline_estimator(trials: Trials, default: Estimator) -> Estimator:
+    """Summarize the trials anew, with noise from their baseline alone.
+
+    The noise model of ``default`` gives the shape that the baseline cannot fill in.
+    """
+    known = default.noise
+    assert isinstance(known, ShrunkNoise | FixedNoise)
+    shape = known.model if isinstance(known, ShrunkNoise) else known.whitener
+    background = np.linalg.inv(shape.T @ shape)
+    band = None, None
+    whole = residual_estimator(trials, Anatomy(background, background), band)
+    if len(trials.data) == 1:
+        return whole
+    assert isinstance(whole.noise, ShrunkNoise)
+    baselines = trials.data[..., trials.baseline]
+    residuals = baselines - baselines.mean(axis=0)
+    samples, per_epoch = _white_samples(residuals, trials.sfreq, band)
+    noise = replace(whole.noise, samples=samples, per_epoch=per_epoch)
+    return replace(whole, noise=noise)
+
+
+def factor_whitener(
+    cov: Array, n_samples: float, model: Array, n_factors: int | None = None
+) -> Array:
+    """Whiten the strong factors of a sample covariance in full, and shrink the rest.
+
+    ``model`` whitens the background that is expected. Where it leaves equal variances,
+    the likeliest factors are the leading eigenvectors.
+    """
+    values, vectors = spectrum(model @ cov @ model.T)
+    count = 0
+    for _ in range(_MAX_ITERATIONS):
+        # Each factor uses up a sample, and fits some of the noise with it.
+        level = values[count:].mean() / (1 - count / n_samples)
+        before, count = count, _count(values / level, n_samples, n_factors)
+        if count == before:
+            break
+    factors, rest = np.split(vectors @ model, [count])
+    left = n_samples - count
+    return np.vstack(
+        [
+            factors / np.sqrt(values[:count, None]),
+            shrunk_whitener(cov * n_samples / left, left, rest),
+        ]
+    )
+
+
+def fit_factors(
+    cov: Array, n_samples: float, n_factors: int | None = None
+) -> tuple[Array, Array]:
+    """Split a sample covariance into common factors and each dimension's own noise.
+
+    This is EM in which the step for the loadings is exact: given the diagonal, the
+    likeliest loadings are eigenvectors.
+
+    Parameters
+    ----------
+    cov : ndarray, shape (n_dims, n_dims)
+        The sample covariance.
+    n_samples : float
+        The number of independent samples in it.
+    n_factors : int | None
+        The number of factors. None takes those whose eigenvalue is beyond the
+        Marchenko-Pastur edge, which independent noise does not pass.
+
+    Returns
+    -------
+    loadings : ndarray, shape (n_dims, n_factors)
+        The mixing matrix.
+    own : ndarray, shape (n_dims,)
+        The variances that the factors leave.
+    """
+    own = total = cov.diagonal()
+    for _ in range(_MAX_ITERATIONS):
+        scale = np.sqrt(own)
+        values, vectors = spectrum(cov / np.outer(scale, scale))
+        count = _count(values, n_samples, n_factors)
+        sizes = np.sqrt((values[:count] - 1).clip(0))
+        loadings = scale[:, None] * vectors[:count].T * sizes
+        # Each factor uses up a sample, and fits some of the noise with it.
+        left = (total - np.sum(loadings**2, axis=1)) / (1 - count / n_samples)
+        before, own = own, np.maximum(left, _LEAST_OWN * total)
+        if np.mean(np.abs(own / before - 1)) < _TOLERANCE:
+            break
+    return loadings, own
+
+
+def _count(values: Array, n_samples: float, wanted: int | None) -> int:
+    """Count the eigenvalues that unit noise does not reach, or check a given number."""
+    most = int(min(len(values), n_samples) / 2)
+    if wanted is None:
+        edge = (1 + np.sqrt(len(values) / n_samples)) ** 2
+        return min(int(np.sum(values > edge)), most)
+    if wanted > most:
+        raise ValueError(
+            f"{wanted} noise factors cannot be estimated from {n_samples:.0f} "
+            f"independent samples in dimension {len(values)}. Ask for at most {most}."
+        )
+    return wanted
