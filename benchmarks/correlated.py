@@ -19,6 +19,7 @@ from . import scenes
 from .tables import mean_and_error, print_table
 
 MODELS = ("covariance", "factors")
+REGULARIZATIONS = (1, 10)  # with the usual 0.05, LCMV cancels even a lone source
 SFREQ = 1000.0
 TIMES = np.arange(-300, 400) / SFREQ
 # Left and right auditory and right somatosensory cortex, in head coordinates.
@@ -80,48 +81,48 @@ def time_courses(count, correlation, rng):
 def ours(evoked, forward, count, model):
     """Get the positions and time courses that one model finds."""
     dipoles = mb.nsefaloc(evoked, forward, tmin=0, n_dipoles=count, model=model)[1]
-    return [d.pos[0] for d in dipoles], [d.amplitude for d in dipoles]
+    return _unpacked(dipoles)
 
 
 def covariance(evoked, tmin, tmax):
-    """Estimate the covariance of a part of an average, with shrinkage."""
+    """Estimate the covariance of a part of an average, with shrinkage.
+
+    OAS takes the samples to be independent, so the data are decimated to 100 Hz.
+    """
     epochs = mne.EpochsArray(
         evoked.data[None], evoked.info, tmin=evoked.tmin, baseline=(None, 0)
-    )
+    ).decimate(round(evoked.info["sfreq"] / 100))
     return mne.compute_covariance(
         epochs, tmin=tmin, tmax=tmax, method="oas", rank="info"
     )
 
 
-def lcmv(evoked, forward, data_cov, noise_cov):
+def lcmv(evoked, forward, data_cov, noise_cov, reg):
     """Make and apply MNE's unit-noise-gain beamformer."""
     filters = mne.beamformer.make_lcmv(
-        evoked.info, forward, data_cov, 0.05, noise_cov,
+        evoked.info, forward, data_cov, reg, noise_cov,
         pick_ori="max-power", reduce_rank=True, rank="info",
     )  # fmt: skip
     return mne.beamformer.apply_lcmv(evoked, filters).data
 
 
-def rivals(head, evoked, truth):
-    """Get the highest local maxima of LCMV, and the dipoles of RAP-MUSIC.
-
-    RAP-MUSIC is slow on the whole grid, so it is told the truth to within 25 mm.
-    """
-    count, grid = len(truth), head.forward["src"][0]["vertno"]
-    near = grid[cdist(truth, head.forward["source_rr"]).min(axis=0) < 0.025]
-    hint = mne.VolSourceEstimate(np.ones((len(near), 1)), [near], 0, 1)
-    hinted = mne.forward.restrict_forward_to_stc(head.forward, hint)
+def rivals(head, evoked, count):
+    """Get the highest local maxima of LCMV, and the dipoles of RAP-MUSIC."""
     noise_cov, data_cov = covariance(evoked, None, 0), covariance(evoked, 0, None)
-    window = evoked.copy().crop(0)
-    courses = lcmv(window, head.forward, data_cov, noise_cov)
-    power = np.sum(courses**2, axis=1)
-    order = np.argsort(-power)
-    peaks = [i for i in order if power[i] >= power[head.neighbours[i]].max()][:count]
-    dipoles = mne.beamformer.rap_music(window, hinted, noise_cov, count)
-    return {
-        "MNE LCMV": (head.forward["source_rr"][peaks], courses[peaks]),
-        "MNE RAP-MUSIC": ([d.pos[0] for d in dipoles], [d.amplitude for d in dipoles]),
-    }
+    window, forward, found = evoked.copy().crop(0), head.forward, {}
+    for reg in REGULARIZATIONS:
+        courses = lcmv(window, forward, data_cov, noise_cov, reg)
+        power = np.sum(courses**2, axis=1)
+        order = np.argsort(-power)
+        peaks = [i for i in order if power[i] >= power[head.neighbours[i]].max()]
+        peaks = peaks[:count]
+        found[f"MNE LCMV, reg={reg}"] = forward["source_rr"][peaks], courses[peaks]
+    dipoles = mne.beamformer.rap_music(window, forward, noise_cov, count)
+    return found | {"MNE RAP-MUSIC": _unpacked(dipoles)}
+
+
+def _unpacked(dipoles):
+    return [d.pos[0] for d in dipoles], [d.amplitude for d in dipoles]
 
 
 def score(found, positions, courses):
@@ -149,7 +150,7 @@ def experiment(head, count, correlation, snir, draws, seed):
         evoked = head.draw(sources, courses, snir, rng)
         found = {m: ours(evoked, head.forward, count, m) for m in MODELS}
         if draw < draws[1]:
-            found |= rivals(head, evoked, head.points[sources])
+            found |= rivals(head, evoked, count)
         for name, result in found.items():
             scores[name].append(score(result, head.points[sources], courses))
     return {name: np.array(values).T for name, values in scores.items()}
@@ -228,7 +229,7 @@ def real(draws, seed):
                 places = sorted(tuple(1e3 * dipole.pos[0]) for dipole in fit)
                 cells = ["{:.0f}, {:.0f}, {:.0f}".format(*place) for place in places]
                 rows.append([evoked.nave, noise, model, *cells])
-    header = ["Trials", "Noise from", "Model", "Left dipole", "Right dipole"]
+    header = ["Trials", "Noise from", "Model", "Leftmost dipole", "Rightmost dipole"]
     print_table("Real auditory averages: head coordinates in mm", header, rows)
 
 
@@ -238,7 +239,7 @@ def speed(draws, seed):
     evoked = scene.draw(50, np.random.default_rng(seed))[0].average()
     data_cov, noise_cov = covariance(evoked, 0, None), covariance(evoked, None, 0)
     window, forward = evoked.copy().crop(0), scene.forward
-    calls = {"MNE LCMV": lambda: lcmv(window, forward, data_cov, noise_cov)}
+    calls = {"MNE LCMV": lambda: lcmv(window, forward, data_cov, noise_cov, 1)}
     for space in ("auto", None):
         for model in MODELS:
             options = {"tmin": 0, "model": model, "beamspace": space}

@@ -41,7 +41,8 @@ window = {"tmin": 0.04, "tmax": 0.16}
 # ----------------
 # :func:`~mne_beamspace.nsefaloc` does not need the sources to be independent, and it
 # can count them. :func:`~mne_beamspace.mldf` with ``n_dipoles=2`` also fits them
-# jointly.
+# jointly. The map shows evidence and not amplitude, so it is higher on the side that
+# stands out more from the background.
 
 stc, dipoles = mb.nsefaloc(epochs, forward, [left, right], n_dipoles="auto", **window)
 for dipole in dipoles:
