@@ -20,7 +20,8 @@ from .prepare.inputs import usable_channels
 from .prepare.lead_fields import Region
 from .prepare.recording import read_data
 from .prepare.regions import RegionLike
-from .prepare.sensors import Rank, Space, make_sensor_space
+from .prepare.sensors import Space, make_sensor_space
+from .prepare.stated_rank import Rank
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -21,7 +21,7 @@ from .prepare.guides import Channels, DipolesLike, Places, read_guides
 from .prepare.inputs import Inputs, NoiseLike, read_inputs
 from .prepare.recording import Recording, check_instance
 from .prepare.regions import RegionLike
-from .prepare.sensors import Rank
+from .prepare.stated_rank import Rank
 
 _ORDERS = {"mvb": 0, "taylor": 1}
 _MAX_FACTOR = 5.0  # between a stated amplitude and a measured one

@@ -14,7 +14,7 @@ from .prepare.depth import Depth
 from .prepare.filter_inputs import read_filter_inputs
 from .prepare.regions import RegionLike
 from .prepare.second_moments import Moments
-from .prepare.sensors import Rank
+from .prepare.stated_rank import Rank
 
 
 @verbose

@@ -10,10 +10,10 @@ from ._solve import localize, shared_options
 from .core.mldf import Mldf
 from .core.music import Music
 from .core.mvb import Mvb
+from .prepare.inputs import Instance, NoiseLike
 from .prepare.lattice import BemLike, TransLike
-from .prepare.problem import Instance, NoiseLike
 from .prepare.regions import RegionLike
-from .prepare.sensors import Rank
+from .prepare.stated_rank import Rank
 
 
 @verbose

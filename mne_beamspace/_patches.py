@@ -21,7 +21,7 @@ from .prepare.inputs import NoiseLike
 from .prepare.patches import split_labels, tile_hemisphere
 from .prepare.problem import Problem, prepare
 from .prepare.regions import HEMISPHERES, OneRegion, describe
-from .prepare.sensors import Rank
+from .prepare.stated_rank import Rank
 
 _CORTEX_AREA = 0.5  # in m², more than any brain has
 

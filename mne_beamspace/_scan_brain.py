@@ -21,10 +21,10 @@ from .core.method import Method, Scan
 from .core.search import Fit, Found, locate
 from .core.statistics import Statistics
 from .prepare.checks import check_choice, check_count
-from .prepare.inputs import Inputs, blueprint_of, read_inputs
+from .prepare.inputs import Inputs, Instance, blueprint_of, read_inputs
 from .prepare.lattice import HeadModel
 from .prepare.lead_fields import Region
-from .prepare.problem import Instance, Problem, check_data, make_problem
+from .prepare.problem import Problem, check_data, make_problem
 from .prepare.regions import OneRegion, select_sources
 from .prepare.sensors import Space
 

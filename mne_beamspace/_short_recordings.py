@@ -13,10 +13,10 @@ from .core.music import Music
 from .core.saffire import Saffire
 from .core.search import Fit, locate
 from .core.statistics import Statistics
+from .prepare.inputs import Instance, NoiseLike
 from .prepare.lattice import BemLike, TransLike
-from .prepare.problem import Instance, NoiseLike
 from .prepare.regions import RegionLike
-from .prepare.sensors import Rank
+from .prepare.stated_rank import Rank
 
 
 @verbose

@@ -16,7 +16,8 @@ from .core.refine import refine
 from .core.search import Fit, locate
 from .core.statistics import Statistics
 from .prepare.checks import check_choice
-from .prepare.problem import Instance, Problem, most_dipoles, prepare
+from .prepare.inputs import Instance
+from .prepare.problem import Problem, most_dipoles, prepare
 from .prepare.regions import RegionLike
 
 _MAX_INSIDE = 4

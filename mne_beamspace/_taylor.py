@@ -18,7 +18,8 @@ from .prepare.guides import DipolesLike, Places, visible_fields
 from .prepare.inputs import Inputs, read_inputs
 from .prepare.lead_fields import Region
 from .prepare.recording import Recording, check_instance
-from .prepare.sensors import Rank, Space
+from .prepare.sensors import Space
+from .prepare.stated_rank import Rank
 
 _N_NEAR = 30  # sources around each dipole, for which the beamspace is designed
 _AUTO_RANGE = (12, 100)  # of the dimensions that are left for nulling

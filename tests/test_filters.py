@@ -136,12 +136,10 @@ def test_contrast_of_a_common_filter_on_an_mri(template, info, volume_forward, k
     )
     contrast = (active - baseline) / baseline
     assert contrast.get_peak()[0] == fwd["src"][0]["vertno"][source]
-    if kind == "lcmv":  # the estimates are of one class, and a picture is slow
-        src = mne.forward.restrict_forward_to_stc(fwd, contrast)["src"]
-        figure = contrast.plot(src, subjects_dir=template.subjects_dir, show=False)
-        assert any(axes.images for axes in figure.axes)
-        plt.close(figure)
-    assert isinstance(contrast, mne.VolSourceEstimate)
+    src = mne.forward.restrict_forward_to_stc(fwd, contrast)["src"]
+    figure = contrast.plot(src, subjects_dir=template.subjects_dir, show=False)
+    assert any(axes.images for axes in figure.axes)
+    plt.close(figure)
 
 
 def test_ample_data_give_the_textbook_filter(epochs, cortical, label):

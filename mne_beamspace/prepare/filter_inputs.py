@@ -20,7 +20,8 @@ from .inputs import blueprint_of, shared_space, usable_channels
 from .lead_fields import Region
 from .regions import RegionLike
 from .second_moments import Moments
-from .sensors import Rank, Space
+from .sensors import Space
+from .stated_rank import Rank
 
 _N_PROBE_DIMS = 30  # in which the samples of a cross-spectrum are counted
 

@@ -18,7 +18,8 @@ from .checks import check_type
 from .lead_fields import Region
 from .recording import read_recording
 from .regions import source_positions
-from .sensors import Rank, Space, make_sensor_space
+from .sensors import Space, make_sensor_space
+from .stated_rank import Rank
 
 DipolesLike: TypeAlias = mne.Dipole | Sequence[mne.Dipole]
 

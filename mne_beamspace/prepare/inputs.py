@@ -14,7 +14,8 @@ from .checks import check_choice, check_type
 from .lead_fields import Region
 from .recording import Recording, live_in_covariance, read_recording
 from .regions import RegionLike
-from .sensors import Rank, Space, make_sensor_space
+from .sensors import Space, make_sensor_space
+from .stated_rank import Rank
 
 if TYPE_CHECKING:
     from .._beamspace import Beamspace

@@ -20,8 +20,6 @@ from ..core.shrinkage import inverse_root
 from .channels import channel_types, covariance_matrix, indices_of
 from .stated_rank import Rank, stated_rank
 
-__all__ = ["Rank", "Space", "make_sensor_space"]
-
 # Sensor noise of each type, as in MNE's ad hoc covariance.
 _UNITS = {"grad": 5e-13, "mag": 20e-15, "eeg": 0.2e-6}
 
