@@ -17,6 +17,7 @@ from .core.search import Fit, locate
 from .core.statistics import Statistics
 from .prepare.checks import check_choice
 from .prepare.inputs import Instance
+from .prepare.lead_fields import Region
 from .prepare.problem import Problem, most_dipoles, prepare
 from .prepare.regions import RegionLike
 
@@ -77,14 +78,19 @@ def statistics(problem: Problem) -> Statistics:
 
 def interference(problem: Problem, stats: Statistics) -> Array:
     """Get the fields of the evoked sources outside the region, to be nulled."""
+    return interferers(problem, stats).fields(problem.space)
+
+
+def interferers(problem: Problem, stats: Statistics) -> Region:
+    """Find the evoked sources outside the region, and warn if they rule the data."""
     region, space = problem.region, problem.space
     if stats.kind != "response" or len(region.outside()) == 0:
-        return np.zeros((0, space.n_dims))
+        return Region.at(region.forward, [])
     # Correlated sources make one component, so that a count allows for two at least.
     n_inside = problem.n_dipoles or min(
         max(stats.count_components(), 2), _MAX_INSIDE, most_dipoles(problem.sources)
     )
-    nulls, dominant = find_interference(
+    positions, dominant = find_interference(
         stats,
         problem.sources,
         lambda near: region.outside(near).sources(space),
@@ -95,9 +101,9 @@ def interference(problem: Problem, stats: Statistics) -> Array:
             f"The response comes mostly from beyond the rim of {region.name}, so "
             "its source may lie outside. Check with a larger region."
         )
-    elif len(nulls):
+    elif positions:
         logger.info("Nulling evoked activity from outside the region")
-    return nulls
+    return Region.at(region.forward, positions)
 
 
 def count_dipoles(problem: Problem, stats: Statistics) -> int:

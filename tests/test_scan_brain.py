@@ -101,12 +101,36 @@ def test_refinement_leaves_the_grid(info, volume_forward, sphere, template):
     assert error_mm(dipoles[0], truth) < 0.5
 
 
+@both_strategies
+def test_a_source_beyond_the_labels(strategy, template, info, forward, source):
+    labels = [template.make_label(name, "rh") for name in ("auditory", "frontal")]
+    inside = visible_source(forward, (0.06, 0.01, 0.05))
+    waves = [80e-9 * pulse(TIMES), 30e-9 * pulse(TIMES, 0.07)]
+    options = {"strategy": strategy, "labels": labels, **WINDOW}
+    both = mb.datasets.simulate_epochs(info, forward, [source, inside], waves, rng=0)
+    _, (dipole,) = mb.scan_brain(both, forward, **options)
+    assert error_mm(dipole, forward["source_rr"][inside]) < 8
+    alone = mb.datasets.simulate_epochs(info, forward, source, waves[0], rng=0)
+    with pytest.warns(RuntimeWarning, match="beyond the rim"):
+        mb.scan_brain(alone, forward, **options)
+
+
+@both_strategies
+def test_no_tile_favours_an_artefact(strategy, data_dir, template, eeg_bem):
+    """A tile at the vertex, left to itself, tunes in to a spike in the window."""
+    epochs = mne.read_epochs(data_dir / "vep" / "subject1-epo.fif")
+    forward = template.make_forward(epochs.info, "ico3", eeg_bem)
+    window = {"tmin": 0.14, "tmax": 0.185}
+    _, (dipole,) = mb.scan_brain(epochs, forward, strategy=strategy, **window)
+    assert error_mm(dipole, mb.mldf(epochs, forward, **window)[1][0].pos[0]) < 15
+
+
 def test_bad_arguments(epochs, forward, label):
     beamspace = mb.make_beamspace(epochs.info, forward, label)
     for error, match, options in [
         (ValueError, "strategy must be", {"strategy": "grid"}),
         (ValueError, "method must be", {"method": "lcmv"}),
-        (TypeError, "has no option label", {"label": label}),
+        (TypeError, "takes a list as labels", {"label": label}),
         (TypeError, "list of regions", {"labels": label}),
         (ValueError, "is empty", {"labels": []}),
         (TypeError, "serves one region", {"beamspace": beamspace}),

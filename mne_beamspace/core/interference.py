@@ -23,7 +23,7 @@ def find_interference(
     region: Sources,
     outside: Callable[[Array | None], Sources],
     n_inside: int,
-) -> tuple[Array, bool]:
+) -> tuple[list[Array], bool]:
     """Fit dipoles outside the region to what those inside it cannot explain.
 
     Parameters
@@ -39,14 +39,14 @@ def find_interference(
 
     Returns
     -------
-    fields : ndarray, shape (n_fields, n_dims)
-        The topographies to null; usually none.
+    positions : list of ndarray, shape (3,)
+        The sources to null; usually none.
     dominant : bool
         Whether the region holds next to nothing beside them.
     """
-    fields = np.zeros((0, region.gain.shape[2]))
+    fields, positions = np.zeros((0, region.gain.shape[2])), list[Array]()
     if len(stats.signal) < _MIN_DIMENSION:
-        return fields, False
+        return positions, False
     coarse, inner = outside(None), _inside(stats, region, n_inside, fields)
     for _ in range(_MAX_INTERFERERS):
         outer = _likeliest(stats, coarse, fields, inner.fields)
@@ -58,11 +58,12 @@ def find_interference(
             outer = _likeliest(stats, outside(outer.position), fields, inner.fields)
         inner = _inside(stats, region, n_inside, fields, outer.fields)
         if inner.evidence < 0:  # nothing is left inside, so show where it leaks in
-            return fields, True
+            return positions, True
         fields = np.vstack([fields, outer.fields])
+        positions.append(outer.position)
         if inner.evidence < _NEGLIGIBLE * outer.evidence:
-            return fields, True
-    return fields, False
+            return positions, True
+    return positions, False
 
 
 class _Candidate(NamedTuple):

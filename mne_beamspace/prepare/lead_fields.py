@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from ..core import Array
 from ..core.kernel import Sources
@@ -43,6 +44,12 @@ class Region:
         """Select the sources in any kind of region."""
         check_type("forward", forward, mne.Forward)
         return cls(forward, select_sources(forward, label), describe(label))
+
+    @classmethod
+    def at(cls, forward: mne.Forward, positions: Sequence[Array]) -> "Region":
+        """Select the sources nearest to a few points, or to none."""
+        distances = cdist(np.reshape(positions, (-1, 3)), source_positions(forward))
+        return cls(forward, np.unique(distances.argmin(axis=1)))
 
     def __len__(self) -> int:
         """Count the sources."""
@@ -92,6 +99,12 @@ class Region:
             self.normals,
             min(self.n_orient, space.source_rank),
         )
+
+    def fields(self, space: Space) -> Array:
+        """List the ``(n_fields, n_dims)`` topographies that the sensors see well."""
+        if len(self) == 0:
+            return np.zeros((0, space.n_dims))
+        return self.sources(space).principal()[0].gain.reshape(-1, space.n_dims)
 
     def sample(self, count: int) -> "Region":
         """Take at most ``count`` of the sources, evenly."""

@@ -1,6 +1,6 @@
 """Turn the arguments that all localizers share into arrays in beamspace."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -10,7 +10,7 @@ from ..core import Array, noise
 from ..core.design import SAMPLES_PER_DIMENSION
 from ..core.kernel import Sources
 from ..core.method import Method
-from ..core.rank import is_singular
+from ..core.rank import is_singular, spectrum
 from ..core.shrinkage import inverse_root, model_whitener, shrunk_whitener
 from ..core.statistics import Estimator, Summarize, Trials
 from ..core.temporal import Band
@@ -35,7 +35,7 @@ __all__ = [
 ]
 
 _MIN_BASELINE = 4
-_N_DESIGN = 1500  # sources; more do not change a design that has dimensions to spare
+N_DESIGN = 1500  # sources; more do not change a design that has dimensions to spare
 
 
 @dataclass(frozen=True)
@@ -107,15 +107,24 @@ def make_problem(
     n_dipoles: int | str = 1,
     head: HeadModel | None = None,
     null: bool = False,
+    whole: Array | None = None,
 ) -> Problem:
-    """Design the beamspace for checked inputs, and estimate the noise in it."""
+    """Design the beamspace for checked inputs, and estimate the noise in it.
+
+    If the region is part of a larger search, ``whole`` is the Gram matrix of that. It
+    then decides all that concerns time, so that the parts look for the same response.
+    """
     region, data, names = inputs.region, inputs.data, inputs.sensors.ch_names
     _check_band(method.band, inputs.info["sfreq"])
     _check_noise_source(inputs)
     automatic = inputs.beamspace == "auto" and not inputs.published
-    design_from = region.sample(_N_DESIGN) if automatic else region
+    design_from = region.sample(N_DESIGN) if automatic else region
     grams = noise.Anatomy(design_from.gram(names), region.background().gram(names))
     space, n_independent = choose_space(inputs, grams, method.band, null)
+    if whole is not None and not inputs.published:
+        # The noise spectrum is measured in the leading dimensions.
+        space = space.then(spectrum(space.map(whole))[1])
+        grams = replace(grams, region=whole)
     anatomy = noise.Anatomy(space.map(grams.region), space.map(grams.background))
     sources = region.sources(space)
     if inputs.published:
