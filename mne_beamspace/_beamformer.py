@@ -1,5 +1,7 @@
 """The steps that both spatial filters take, from checked inputs to a ``Beamformer``."""
 
+from numbers import Real
+
 import mne
 import numpy as np
 from mne.beamformer import Beamformer
@@ -38,6 +40,7 @@ def check_constraint(form: Constraint, forward: mne.Forward, reg: float) -> None
     check_choice("weight_norm", form.weight_norm, norms)
     check_choice("reduce_rank", form.reduce_rank, [True, False])
     check_choice("inversion", form.inversion, ["matrix", "single"])
+    check_type("reg", reg, Real, hint="Pass the noise by its keyword.")
     if not 0 <= reg < np.inf:
         raise ValueError(f"reg must be a fraction of at least 0, got {reg}.")
     fixed = mne.forward.is_fixed_orient(forward)

@@ -1,16 +1,18 @@
 """The result of a bootstrap."""
 
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
-from matplotlib.figure import Figure
 
 from ._html import html_table
 from ._results import SourceMap
 from .core import Array
 from .core.resampling import confidence_radius
-from .viz._resamples import plot_resamples
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MAX_DISTANCE = 0.3  # metres; no head is larger
 
@@ -105,7 +107,7 @@ class Bootstrap:
             )
         return _plain(np.mean(self._distances() <= distance + 1e-12, axis=-1))
 
-    def plot(self, level: float = 0.95, *, show: bool = True) -> Figure:
+    def plot(self, level: float = 0.95, *, show: bool = True) -> "Figure":
         """Plot the resamples and the confidence ball, seen along the head's three axes.
 
         Parameters
@@ -120,6 +122,8 @@ class Bootstrap:
         figure : matplotlib.figure.Figure
             The figure. The region's sources are grey.
         """
+        from .viz._resamples import plot_resamples
+
         radii = np.atleast_1d(self.radius(level))
         positions = self._positions().reshape(len(radii), -1, 3)
         return plot_resamples(positions, radii, level, self._candidates, show)

@@ -318,6 +318,7 @@ def test_too_few_samples(epochs, forward, label):
     ("options", "error", "message"),
     [
         ({"data_cov": np.eye(3)}, TypeError, "data_cov must be Covariance"),
+        ({"reg": np.eye(3)}, TypeError, "by its keyword"),
         ({"reg": -1}, ValueError, "reg must be"),
         ({"pick_ori": "radial"}, ValueError, "pick_ori must be one of"),
         ({"pick_ori": "normal"}, ValueError, "surf_ori=True"),

@@ -84,21 +84,23 @@ def test_brain_with_rotated_trans(display, template, rotated, surface):
     assert coloured(brain.screenshot()[:-100]).sum() > 200
 
 
-def test_brain_faces_a_medial_peak_and_shows_extras(display, template, forward, white):
+def test_brain_faces_a_medial_peak_and_shows_extras(
+    display, template, epochs, forward, white
+):
     vertices = forward["src"][0]["vertno"]
     distance = np.linalg.norm(white[vertices] - (-4, -55, 30), axis=1)
     near = distance < 15
     stc = mne.SourceEstimate(20 - distance[near], [vertices[near], np.arange(0)], 0, 1)
     patch = mne.Label(vertices[distance < 8], hemi="lh")
-    points = forward["source_rr"][np.flatnonzero(near)[:3]]
-    cloud = mne.Dipole(np.arange(3), points, np.ones(3), np.eye(3), np.ones(3))
+    ball = mb.Sphere(forward["source_rr"][distance.argmin()], 0.01)
+    options = {"n_resamples": 3, "rng": 0, "noise_cov": "window", **WINDOW}
     brain = mb.viz.plot_localization(
         stc,
         None,
         forward,
         subjects_dir=template.subjects_dir,
-        patches=patch,
-        bootstrap=SimpleNamespace(dipoles=cloud),
+        patches=patch + mne.Label([0], hemi="rh"),
+        bootstrap=mb.bootstrap(epochs, forward, ball, **options),
     )
     assert brain.plotter.camera.direction[0] < -0.8
     assert coloured(brain.screenshot()[:-100]).sum() > 200
@@ -147,6 +149,44 @@ def test_cortex_without_opengl(template, result, forward):
     )[0]
     row, column = int(len(image) - y), int(x)
     assert coloured(image[row - 12 : row + 12, column - 12 : column + 12]).mean() > 0.4
+
+
+def dipoles_at(forward, sources):
+    return [
+        mne.Dipole([0], [forward["source_rr"][i]], [1e-8], [(0, 1, 0)], [90])
+        for i in sources
+    ]
+
+
+def test_a_dipole_on_the_far_side_gets_its_own_view(template, result, forward, white):
+    points = white[forward["src"][0]["vertno"]]
+    targets = [(-60, -20, 10), (-4, 16, 48)]  # lateral and medial
+    sources = [np.linalg.norm(points - target, axis=1).argmin() for target in targets]
+    figure = mb.viz.plot_localization(
+        result[0],
+        dipoles_at(forward, sources),
+        forward,
+        subjects_dir=template.subjects_dir,
+        backend="matplotlib",
+    )
+    assert [len(axes.patches) for axes in figure.axes[:-1]] == [1, 1]
+
+
+def test_each_dipole_gets_its_slices(template, volume_forward):
+    vertices = [volume_forward["src"][0]["vertno"]]
+    vectors = np.ones((len(vertices[0]), 3, 1))
+    stc = mne.VolVectorSourceEstimate(vectors, vertices, 0, 1)
+    dipoles = dipoles_at(volume_forward, [0, -1])
+    figure = mb.viz.plot_localization(
+        stc, dipoles, volume_forward, subjects_dir=template.subjects_dir
+    )
+    assert [len(axes.patches) > 0 for axes in figure.axes[:-1]] == [True] * 6
+
+
+def test_a_negative_map_diverges_with_dipoles_too(template, result, forward):
+    stc, dipoles = result
+    scene = make_scene(-stc + 0.01, dipoles, forward, template.subjects_dir)
+    assert scene.limits[0] == -scene.limits[1] < 0
 
 
 def test_slices_pass_through_the_peak(template, volume_forward):
@@ -235,6 +275,10 @@ def test_bad_input(template, result, forward, volume_forward, tmp_path):
         plot(stc, dipoles, volume_forward)
     with pytest.raises(TypeError, match="dipoles must be Dipole"):
         plot(stc, [stc], forward)
+    with pytest.raises(TypeError, match="bootstrap must be Bootstrap"):
+        plot(stc, dipoles, forward, bootstrap=stc)
+    with pytest.raises(TypeError, match="second result of permutation_test"):
+        mb.viz.add_to_report(mne.Report(), *result, forward, p_values=(stc, stc))
     with pytest.raises(ValueError, match="finite"):
         plot(stc * np.nan, dipoles, forward)
     with pytest.raises(ValueError, match="low < high"):

@@ -13,19 +13,7 @@ from ._scene import ARROW_LENGTH, CLOUD_COLOR, Scene
 def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
     """Open a window with one panel for each hemisphere that the map touches."""
     halves = lay_out(scene, surface)
-    folder, split = Path(str(scene.folder)), len(halves) == 2
-    brain = mne.viz.Brain(
-        folder.name,
-        "split" if split else halves[0].name,
-        surface,
-        subjects_dir=folder.parent,
-        cortex=[(shade,) * 3 for shade in GYRUS_AND_SULCUS],
-        alpha=1.0 if surface == "inflated" else 0.4,
-        size=(1000, 500) if split else (750, 560),
-        background="white",
-        offset=False,
-        show=False,
-    )
+    brain = _open_window(Path(str(scene.folder)), halves, surface)
     low, high = scene.limits
     for half in halves:
         brain.add_data(
@@ -36,7 +24,7 @@ def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
             colormap=scene.colormap(),
             hemi=half.name,
             time_label=None,
-            colorbar_kwargs={"n_labels": 3, "fmt": "%.3g", "title": scene.quantity},
+            colorbar_kwargs={"n_labels": 3, "fmt": "%.3g"},
         )
     if show:
         brain.show()
@@ -44,8 +32,34 @@ def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
         brain.plotter.subplot(0, column)
         _add_marks(brain.plotter, half)
         _turn(brain.plotter, half)
+        if scene.quantity and column == 0:  # which has the colour bar
+            brain.plotter.add_text(
+                scene.quantity, position="lower_edge", font_size=8, color="black"
+            )
     brain.plotter.render()
     return brain
+
+
+def _open_window(folder: Path, halves: list[Hemisphere], surface: str) -> Any:
+    split = len(halves) == 2
+    try:
+        return mne.viz.Brain(
+            folder.name,
+            "split" if split else halves[0].name,
+            surface,
+            subjects_dir=folder.parent,
+            cortex=[(shade,) * 3 for shade in GYRUS_AND_SULCUS],
+            alpha=1.0 if surface == "inflated" else 0.4,
+            size=(1000, 500) if split else (750, 560),
+            background="white",
+            offset=False,
+            show=False,
+        )
+    except (ImportError, RuntimeError) as error:
+        raise RuntimeError(
+            "Could not open a 3-D window, which needs a display and this package's "
+            f"'viz' extra. backend='matplotlib' needs neither. MNE said: {error}"
+        ) from error
 
 
 def _add_marks(plotter: Any, half: Hemisphere) -> None:

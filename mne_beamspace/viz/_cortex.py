@@ -1,6 +1,6 @@
 """Lay a scene out on the cortical surface, for either renderer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import mne
@@ -21,16 +21,21 @@ from ._scene import (
 GYRUS_AND_SULCUS = (0.86, 0.66)  # shades of grey
 
 _VIEW_RADIUS = 35.0  # the camera faces this much of the surface around the peak
+_IN_SIGHT = 0.25  # cosine between a view and the side of the cortex that it still shows
 
 
 @dataclass(frozen=True)
 class Arrow:
-    """A dipole as it is drawn: a ball at ``anchor``, and an arrow from ``tail``."""
+    """A dipole as it is drawn: a ball at ``anchor``, and an arrow from ``tail``.
+
+    It is seen best from the direction ``view``.
+    """
 
     anchor: Array
     tail: Array
     direction: Array
     color: str
+    view: Array
 
 
 @dataclass(frozen=True)
@@ -49,8 +54,8 @@ class Hemisphere:
         Line segments of shape ``(n_segments, 2, 3)``, and their colour.
     arrows : list of Arrow
         The dipoles.
-    cloud : ndarray, shape (n_resamples, 3)
-        The bootstrap's positions.
+    cloud, cloud_normals : ndarray, shape (n_resamples, 3)
+        The bootstrap's positions, and the inflated surface's normals there.
     view : ndarray, shape (3,)
         The direction from the cortex to the camera.
     """
@@ -63,6 +68,7 @@ class Hemisphere:
     outlines: list[tuple[Array, str]]
     arrows: list[Arrow]
     cloud: Array
+    cloud_normals: Array
     view: Array
 
 
@@ -81,6 +87,23 @@ def lay_out(scene: Scene, surface: str) -> list[Hemisphere]:
         _hemisphere(scene, scene.folder, names[space["id"]], space, owners, surface)
         for space in scene.src
         if not np.isnan(scene.values[owners == names[space["id"]]]).all()
+    ]
+
+
+def panels(half: Hemisphere) -> list[Hemisphere]:
+    """Choose still views that show every dipole, each with the marks on its side."""
+    views = [half.view]
+    for arrow in half.arrows:
+        if np.max(np.array(views) @ arrow.view) < _IN_SIGHT:
+            views.append(arrow.view)
+    return [
+        replace(
+            half,
+            view=view,
+            arrows=[arrow for arrow in half.arrows if arrow.view @ view >= _IN_SIGHT],
+            cloud=half.cloud[half.cloud_normals @ view > -_IN_SIGHT],
+        )
+        for view in views
     ]
 
 
@@ -119,30 +142,29 @@ def _hemisphere(
 
     values = np.nan_to_num(values, nan=scene.blank)
     indices, vertices, anchors = project(scene.positions)
-    arrows = [
-        _arrow(anchor, scene.directions[i], normals[v] * (surface == "inflated"), i)
-        for i, v, anchor in zip(indices, vertices, anchors)
-    ]
+    outward = _normals(inflated["rr"], faces)
+    arrows = []
+    for i, vertex, anchor in zip(indices, vertices, anchors):
+        direction = scene.directions[i]
+        # An arrow that would vanish into the surface ends at its anchor instead.
+        inward = surface == "inflated" and direction @ outward[vertex] < 0
+        tail = anchor - ARROW_LENGTH * direction * inward
+        view = _facing(inflated["rr"], outward, vertex)
+        arrows.append(Arrow(anchor, tail, direction, dipole_color(i), view))
     strength = scene.strength(values) * region
-    view = np.array([-1.0 if name == "lh" else 1.0, 0, 0])
-    if arrows or strength.max() > 0.25 * (scene.limits[1] - scene.blank):
-        view = _facing(inflated, vertices[0] if arrows else int(strength.argmax()))
-    cloud = project(scene.cloud)[2]
-    return Hemisphere(
-        name, points, faces, normals, values, outlines, arrows, cloud, view
-    )
+    if arrows:
+        view = arrows[0].view
+    elif strength.max() > 0.25 * (scene.limits[1] - scene.blank):
+        view = _facing(inflated["rr"], outward, int(strength.argmax()))
+    else:
+        view = np.array([-1.0 if name == "lh" else 1.0, 0, 0])
+    _, under, cloud = project(scene.cloud)
+    marks = outlines, arrows, cloud, outward[under]
+    return Hemisphere(name, points, faces, normals, values, *marks, view)
 
 
-def _arrow(anchor: Array, direction: Array, normal: Array, index: int) -> Arrow:
-    """Let an arrow that would vanish into the surface end at its anchor instead."""
-    tail = anchor - ARROW_LENGTH * direction * (direction @ normal < 0)
-    return Arrow(anchor, tail, direction, dipole_color(index))
-
-
-def _facing(inflated: dict, vertex: int) -> Array:
-    points = inflated["rr"]
+def _facing(points: Array, normals: Array, vertex: int) -> Array:
     near = np.linalg.norm(points - points[vertex], axis=1) < _VIEW_RADIUS
-    normals = _normals(points, inflated["tris"])
     view = normals[near & (normals @ normals[vertex] > 0)].sum(axis=0)
     return view / np.linalg.norm(view)
 

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._logging import Verbose, verbose
+from .._scatter import Bootstrap
 from ..core import Array
 from ._scene import dipole_color
 
@@ -14,13 +15,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from .._scatter import Bootstrap
-
 
 @verbose
 def plot_consistency(
     n_epochs: Sequence[int],
-    bootstraps: "Sequence[Bootstrap] | Mapping[str, Sequence[Bootstrap]]",
+    bootstraps: Sequence[Bootstrap] | Mapping[str, Sequence[Bootstrap]],
     *,
     distance: float = 0.01,
     axes: "Axes | None" = None,

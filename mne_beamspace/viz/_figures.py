@@ -1,5 +1,6 @@
 """Draw maps with matplotlib, which needs neither a display nor OpenGL."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.spatial import KDTree
 
 from ..core import Array
-from ._cortex import GYRUS_AND_SULCUS, Hemisphere, camera_axes, lay_out
+from ._cortex import GYRUS_AND_SULCUS, Hemisphere, camera_axes, lay_out, panels
 from ._scene import ARROW_LENGTH, CLOUD_COLOR, Scene, dipole_color, spread
 
 _PLANES = {"Sagittal": (1, 2, 0), "Coronal": (0, 2, 1), "Axial": (0, 1, 2)}
@@ -42,7 +43,7 @@ def draw(figure: Figure, scene: Scene, surface: str = "inflated") -> Figure:
 def _draw_cortex(
     figure: Figure, scene: Scene, colors: ScalarMappable, surface: str, folder: Path
 ) -> None:
-    halves = lay_out(scene, surface)
+    halves = [panel for half in lay_out(scene, surface) for panel in panels(half)]
     figure.set_size_inches(2 + 4.2 * len(halves), 4.2)
     for half, axes in zip(halves, figure.subplots(1, len(halves), squeeze=False)[0]):
         curvature = nib.freesurfer.read_morph_data(
@@ -79,7 +80,7 @@ def _draw_hemisphere(axes: Axes, half: Hemisphere, paint: Array) -> None:
             "capstyle": "round",
         }
         axes.add_collection(LineCollection(list(front[..., :2]), **style))
-    _draw_cloud(axes, (half.cloud @ camera)[:, :2], CLOUD_COLOR)
+    _draw_cloud(axes, (half.cloud @ camera)[:, :2])
     for arrow in half.arrows:
         places = np.array([arrow.anchor, arrow.tail, arrow.direction]) @ camera
         _draw_dipole(axes, places[:, :2], arrow.color)
@@ -90,42 +91,57 @@ def _draw_hemisphere(axes: Axes, half: Hemisphere, paint: Array) -> None:
 def _draw_slices(
     figure: Figure, scene: Scene, colors: ScalarMappable, mri: Path
 ) -> None:
+    """Draw three slices through each dipole."""
     image: Any = nib.load(mri)
     anatomy = np.asarray(image.dataobj)
     to_voxels = np.linalg.inv(image.header.get_vox2ras_tkr())
     center = (scene.points.min(axis=0) + scene.points.max(axis=0)) / 2
     half_width = max(np.ptp(scene.points, axis=0).max() / 2 + 12, 60)
     steps = np.linspace(-half_width, half_width, 200)
-    figure.set_size_inches(10, 3.4)
-    for axes, (name, (u, v, w)) in zip(figure.subplots(1, 3), _PLANES.items()):
-        x, y = center[u] + steps, center[v] + steps
-        grid = np.tile(scene.focus, (len(y), len(x), 1))
-        grid[..., u], grid[..., v] = np.meshgrid(x, y)
+    figure.set_size_inches(10, 3.4 * len(scene.foci))
+    all_axes = figure.subplots(len(scene.foci), 3).ravel()
+    for axes, (focus, name) in zip(all_axes, product(scene.foci, _PLANES)):
+        u, v, w = _PLANES[name]
+        grid = np.tile(focus, (len(steps), len(steps), 1))
+        grid[..., u], grid[..., v] = np.meshgrid(center[u] + steps, center[v] + steps)
         voxels = np.moveaxis(nib.affines.apply_affine(to_voxels, grid), -1, 0)
-        values, region = spread(
+        grey = map_coordinates(anatomy, voxels, float, 1)
+        _draw_slice(axes, scene, colors, grey, grid, _PLANES[name])
+        title = f"{name}, {'xyz'[w]} = {focus[w]:.0f} mm"
+        axes.set(title=title, xticks=[], yticks=[])
+
+
+def _draw_slice(
+    axes: Axes,
+    scene: Scene,
+    colors: ScalarMappable,
+    grey: Array,
+    grid: Array,
+    plane: tuple[int, int, int],
+) -> None:
+    u, v, w = plane
+    x, y, depth = grid[0, :, u], grid[:, 0, v], grid[0, 0, w]
+    values, region = (
+        part.reshape(grey.shape)
+        for part in spread(
             scene.points, scene.values, scene.region, grid.reshape(-1, 3)
         )
-        place: dict[str, Any] = {
-            "origin": "lower",
-            "extent": (x[0], x[-1], y[0], y[-1]),
-        }
-        axes.imshow(map_coordinates(anatomy, voxels, float, 1), cmap="gray", **place)
-        axes.imshow(colors.to_rgba(values.reshape(len(y), -1)), **place)
-        if region.any() and not scene.region.all():
-            smooth = gaussian_filter(region.reshape(len(y), -1).astype(float), 1.5)
-            axes.contour(x, y, smooth, [smooth.max() / 3], colors="c", linewidths=0.8)
-        near = np.abs(scene.cloud[:, w] - scene.focus[w]) <= _SLAB
-        _draw_cloud(axes, scene.cloud[near][:, [u, v]], CLOUD_COLOR)
-        for i, (position, direction) in enumerate(
-            zip(scene.positions, scene.directions)
-        ):
-            if abs(position[w] - scene.focus[w]) <= _SLAB:
-                places = np.array([position, position, direction])[:, [u, v]]
-                _draw_dipole(axes, places, dipole_color(i))
-        for side, letter in zip((0.03, 0.93), "PA" if u else "LR"):
-            axes.text(side, 0.93, letter, color="w", transform=axes.transAxes)
-        title = f"{name}, {'xyz'[w]} = {scene.focus[w]:.0f} mm"
-        axes.set(title=title, xticks=[], yticks=[])
+    )
+    extent = x[0], x[-1], y[0], y[-1]
+    axes.imshow(grey, cmap="gray", origin="lower", extent=extent)
+    axes.imshow(colors.to_rgba(values), origin="lower", extent=extent)
+    if region.any() and not scene.region.all():
+        smooth = gaussian_filter(region.astype(float), 1.5)
+        axes.contour(x, y, smooth, [smooth.max() / 3], colors="c", linewidths=0.8)
+    _draw_cloud(
+        axes, scene.cloud[np.abs(scene.cloud[:, w] - depth) <= _SLAB][:, [u, v]]
+    )
+    for i, (position, direction) in enumerate(zip(scene.positions, scene.directions)):
+        if abs(position[w] - depth) <= _SLAB:
+            places = np.array([position, position, direction])[:, [u, v]]
+            _draw_dipole(axes, places, dipole_color(i))
+    for side, letter in zip((0.03, 0.93), "PA" if u else "LR"):
+        axes.text(side, 0.93, letter, color="w", transform=axes.transAxes)
 
 
 def _draw_scatter(figure: Figure, scene: Scene, colors: ScalarMappable) -> None:
@@ -140,7 +156,7 @@ def _draw_scatter(figure: Figure, scene: Scene, colors: ScalarMappable) -> None:
         axes.quiver(*position, *direction, length=ARROW_LENGTH, color=dipole_color(i))
     axes.set(xlabel="Right (mm)", ylabel="Anterior (mm)", zlabel="Superior (mm)")
     axes.set_aspect("equal")
-    x, y, _ = scene.focus - scene.points.mean(axis=0)
+    x, y, _ = scene.foci[0] - scene.points.mean(axis=0)
     axes.view_init(25, np.degrees(np.arctan2(y, x)))
 
 
@@ -157,8 +173,8 @@ def _draw_dipole(axes: Axes, places: Array, color: str) -> None:
     axes.scatter(anchor[0], anchor[1], s=45, zorder=5, **style)
 
 
-def _draw_cloud(axes: Axes, points: Array, color: str) -> None:
+def _draw_cloud(axes: Axes, points: Array) -> None:
     places, counts = np.unique(points, axis=0, return_counts=True)
     x, y = places.T
     sizes = 6 + 150 * counts / max(len(points), 1)
-    axes.scatter(x, y, s=sizes, color=color, edgecolors="w", linewidths=0.3, zorder=3)
+    axes.scatter(x, y, sizes, CLOUD_COLOR, edgecolors="w", linewidths=0.3, zorder=3)

@@ -8,8 +8,9 @@ import mne
 import numpy as np
 
 from .._beamspace import Beamspace
-from .._logging import Verbose, verbose
+from .._logging import Verbose, verbose, warn
 from .._results import SourceMap
+from .._scatter import Bootstrap
 from ..prepare.checks import check_choice, check_type
 from ._brain import draw_brain
 from ._curves import finish
@@ -17,8 +18,6 @@ from ._scene import Dipoles, Folder, Scene, make_scene
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from .._scatter import Bootstrap
 
 
 @verbose
@@ -29,7 +28,7 @@ def plot_localization(
     *,
     subjects_dir: Folder = None,
     patches: mne.Label | Sequence[mne.Label] = (),
-    bootstrap: "Bootstrap | None" = None,
+    bootstrap: Bootstrap | None = None,
     surface: str = "inflated",
     clim: tuple[float, float] | None = None,
     backend: str = "3d",
@@ -39,13 +38,15 @@ def plot_localization(
     """Draw a map with its dipoles, turned to face the source.
 
     A cortical map is drawn on the subject's surface with its region outlined. A volume
-    or mixed one is drawn on three slices of the MRI, through the first dipole. Discrete
+    or mixed one is drawn on three slices of the MRI through each dipole. Discrete
     sources, and volumes without an MRI, are drawn as points in space.
 
     Parameters
     ----------
     stc : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
-        The map. Of several time points, that of the peak is drawn.
+        The map. Of several time points, that of the peak is drawn, and of a vector
+        estimate its magnitude. Large values stand out, so draw p-values as their
+        negative logarithm.
     dipoles : list of mne.Dipole | mne.Dipole | None
         The dipoles. Each arrow shows the flow of current when the moment is largest.
     forward : mne.Forward
@@ -64,9 +65,9 @@ def plot_localization(
     clim : tuple of float | None
         The values at which the colour starts and is full. ``None`` colours the upper
         70 %% of the map's range, or more to reach the weakest dipole. Opposite values
-        give a scale that diverges from zero, as a map with negative values and no
-        dipoles gets by default. A map of probabilities that sum to 1 is by default
-        drawn as their ``log10``, over 3 to 12 decades.
+        give a scale that diverges from zero, as a signed map gets by default. A map of
+        probabilities that sum to 1 is by default drawn as their ``log10``, over 3 to
+        12 decades.
     backend : "3d" | "matplotlib"
         What draws the cortex. ``"matplotlib"`` makes a still picture, and needs neither
         a display nor the ``viz`` extra.
@@ -138,6 +139,10 @@ def _render(
     check_choice("backend", backend, ["3d", "matplotlib"])
     if scene.src.kind == "surface" and backend == "3d":
         return draw_brain(scene, surface, show)
+    if scene.src.kind == "surface" and scene.folder is None:
+        warn("Drawing the sources as points. For the cortex, pass subjects_dir.")
+    elif scene.src.kind != "surface" and scene.patches:
+        warn(f"Patches are not drawn on a {scene.src.kind} source space.")
 
     import matplotlib.pyplot as plt
 

@@ -1,20 +1,17 @@
 """Put a localization into an ``mne.Report``."""
 
 import re
-from typing import TYPE_CHECKING
 
 import mne
 
 from .._html import html_table
 from .._logging import Verbose, verbose
 from .._results import SourceMap
+from .._scatter import Bootstrap
 from ..core import Array
 from ..prepare.checks import check_type
 from ._curves import draw_time_courses
 from ._scene import Dipoles, Folder, Scene, listed, make_scene, peak_row
-
-if TYPE_CHECKING:
-    from .._scatter import Bootstrap
 
 _NAME = re.compile(r"(\w+), dimension (\d+)(?:, (\S+) samples per dimension)?")
 
@@ -28,7 +25,7 @@ def add_to_report(
     *,
     title: str = "Localization",
     subjects_dir: Folder = None,
-    bootstrap: "Bootstrap | None" = None,
+    bootstrap: Bootstrap | None = None,
     p_values: SourceMap | None = None,
     verbose: Verbose = None,
 ) -> None:
@@ -63,6 +60,8 @@ def add_to_report(
     from ._figures import draw
 
     check_type("report", report, mne.Report)
+    hint = "Pass the second result of permutation_test."
+    check_type("p_values", p_values, *SourceMap.__args__, type(None), hint=hint)
     dipoles = listed("dipoles", dipoles, mne.Dipole)
     subjects_dir = subjects_dir or report.subjects_dir
     scene = make_scene(stc, dipoles, forward, subjects_dir, bootstrap=bootstrap)
@@ -112,7 +111,7 @@ def _analysis_rows(dipoles: list[mne.Dipole]) -> dict[str, object]:
 
 
 def _confidence_rows(
-    bootstrap: "Bootstrap | None", p_values: SourceMap | None
+    bootstrap: Bootstrap | None, p_values: SourceMap | None
 ) -> dict[str, object]:
     rows: dict[str, object] = {} if bootstrap is None else {**bootstrap._summary()}
     if p_values is not None:

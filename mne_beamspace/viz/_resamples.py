@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core import Array
 from ._curves import finish
+from ._scene import dipole_color
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +27,7 @@ def plot_resamples(
     for axes, (title, plane) in zip(panels, _VIEWS.items()):
         axes.scatter(*1e3 * candidates[:, plane].T, s=4, color="0.82", linewidths=0)
         for i, (points, radius) in enumerate(zip(1e3 * positions, 1e3 * radii)):
-            colour, center = f"C{i}", points[:, plane].mean(axis=0)
+            colour, center = dipole_color(i), points[:, plane].mean(axis=0)
             # Resamples on a grid coincide, so the area of a dot gives their number.
             shown = points[:_MAX_POINTS]
             places, counts = np.unique(shown, axis=0, return_counts=True)

@@ -4,13 +4,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import mne
 import numpy as np
 from scipy.spatial import KDTree
 
 from .._results import SourceMap, region_vertices
+from .._scatter import Bootstrap
 from ..core import Array
 from ..prepare.checks import check_type
 from ..prepare.lead_fields import Region
@@ -18,8 +19,6 @@ from ..prepare.regions import source_positions, subject_of
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
-
-    from .._scatter import Bootstrap
 
 Dipoles: TypeAlias = mne.Dipole | Sequence[mne.Dipole] | None
 Folder = str | os.PathLike[str] | None
@@ -34,6 +33,12 @@ _FLOOR = 0.3  # of the map's range, below which there is no colour
 _DECADES = (3.0, 12.0)  # of a probability that are coloured, at least and at most
 _N_COLOURED = 25  # sources, as far as those decades allow
 _LONE_SOURCE_REACH = 5.0
+_NEVER = 1e-30  # stands for a probability of zero
+_VECTORS = (
+    mne.VectorSourceEstimate,
+    mne.VolVectorSourceEstimate,
+    mne.MixedVectorSourceEstimate,
+)
 
 
 @dataclass(frozen=True)
@@ -87,11 +92,11 @@ class Scene:
         return 0.0 if self.signed else self.limits[0]
 
     @property
-    def focus(self) -> Array:
-        """The first dipole, or else the map's peak."""
+    def foci(self) -> Array:
+        """The dipoles' positions, or else that of the map's peak."""
         if len(self.positions):
-            return self.positions[0]
-        return self.points[np.nanargmax(self.strength(self.values))]
+            return self.positions
+        return self.points[[np.nanargmax(self.strength(self.values))]]
 
     def strength(self, values: Array) -> Array:
         """Measure how far values reach into the colour scale."""
@@ -118,11 +123,14 @@ def make_scene(
     subjects_dir: Folder,
     *,
     patches: mne.Label | Sequence[mne.Label] = (),
-    bootstrap: "Bootstrap | None" = None,
+    bootstrap: Bootstrap | None = None,
     clim: tuple[float, float] | None = None,
 ) -> Scene:
     """Check the user's arguments and move them into MRI coordinates."""
+    if isinstance(stc, _VECTORS):
+        stc = stc.magnitude()
     check_type("stc", stc, *SourceMap.__args__)
+    check_type("bootstrap", bootstrap, Bootstrap, type(None))
     check_type("forward", forward, mne.Forward)
     dipoles = listed("dipoles", dipoles, mne.Dipole)
     to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
@@ -134,8 +142,9 @@ def make_scene(
     flows = [np.copysign(1, d.amplitude[row]) * d.ori[row] for d, row in rows]
     values, quantity = _on_all_sources(stc, forward), ""
     if clim is None and _is_probability(values):
-        values, quantity = np.log10(values.clip(1e-30)), "log10 probability"
+        values, quantity = np.log10(values.clip(_NEVER)), "log10 probability"
         clim = _decades(values)
+        values = values.clip(clim[0])  # or far lower neighbours would eat into a peak
     resamples = listed("dipoles", bootstrap and bootstrap.dipoles, mne.Dipole)
     points = 1e3 * moved(source_positions(forward))
     positions = 1e3 * moved([dipole.pos[row] for dipole, row in rows])
@@ -151,18 +160,18 @@ def make_scene(
         positions,
         moved(flows, move=False),
         1e3 * moved([dipole.pos for dipole in resamples]),
-        listed("patches", patches, mne.Label),
+        _halves(listed("patches", patches, mne.Label, mne.BiHemiLabel)),
         _subject_folder(subject_of(forward["src"]) or stc.subject, subjects_dir),
     )
 
 
-def listed(name: str, items: object, kind: type) -> list:
+def listed(name: str, items: Any, *kinds: type) -> list:
     """Take None, one item or several as a list."""
-    several = isinstance(items, list | tuple)
-    found = list(items) if several else [] if items is None else [items]  # type: ignore[call-overload]
-    for item in found:
-        check_type(name, item, kind)
-    return found
+    if not isinstance(items, list | tuple):
+        items = [] if items is None else [items]
+    for item in items:
+        check_type(name, item, *kinds)
+    return list(items)
 
 
 def peak_row(dipole: mne.Dipole) -> int:
@@ -189,6 +198,11 @@ def spread(
     total = np.where(covered & known[:, 0], weights.sum(axis=1), np.nan)
     mean = np.sum(weights * np.nan_to_num(values[nearest]), axis=1) / total
     return mean, covered & region[nearest[:, 0]]
+
+
+def _halves(labels: list[mne.Label | mne.BiHemiLabel]) -> list[mne.Label]:
+    parts = ([x] if isinstance(x, mne.Label) else [x.lh, x.rh] for x in labels)
+    return [half for part in parts for half in part]
 
 
 def _on_all_sources(stc: SourceMap, forward: mne.Forward) -> Array:
@@ -219,7 +233,7 @@ def _is_probability(values: Array) -> bool:
 
 def _decades(logs: Array) -> tuple[float, float]:
     """Reach far enough down for a sharp peak to show, but not over a whole region."""
-    ordered = np.sort(logs[~np.isnan(logs)])[::-1][:_N_COLOURED]
+    ordered = np.sort(logs[logs > np.log10(_NEVER)])[::-1][:_N_COLOURED]
     top = np.ceil(ordered[0])
     return top - np.ceil(np.clip(top - ordered[-1], *_DECADES)), top + 0.0
 
@@ -232,7 +246,8 @@ def _limits(
             raise ValueError(f"clim must be (low, high) with low < high, got {clim!r}.")
         return float(clim[0]), float(clim[1])
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    if low < 0 and len(at_dipoles) == 0:
+    # A likelihood may dip below zero, but not where its dipoles are.
+    if low < 0 and (len(at_dipoles) == 0 or at_dipoles.min() < 0 or -low > high):
         return -max(-low, high), max(-low, high)
     if low == high:
         return (0.0, high) if high > 0 else (high, high + 1)
