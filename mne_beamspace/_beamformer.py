@@ -26,9 +26,7 @@ from .prepare.regions import subject_of
 from .prepare.second_moments import Moments
 
 _INVARIANT = "unit-noise-gain-invariant"
-_CREDIT = (
-    3  # on the samples of a covariance that MNE has shrunk, so as not to do it twice
-)
+_CREDIT = 3  # on the samples of a covariance that MNE has shrunk already
 _N_EXAMPLES = 1000  # sources that show what a field of the region looks like
 
 

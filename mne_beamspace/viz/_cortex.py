@@ -80,13 +80,12 @@ def lay_out(scene: Scene, surface: str) -> list[Hemisphere]:
             "subjects_dir, or set SUBJECTS_DIR."
         )
     names = {number: name for name, number in HEMISPHERES.items()}
-    owners = np.repeat(
-        [names[s["id"]] for s in scene.src], [s["nuse"] for s in scene.src]
-    )
+    owners = np.repeat([s["id"] for s in scene.src], [s["nuse"] for s in scene.src])
+    masks = [owners == space["id"] for space in scene.src]
     return [
-        _hemisphere(scene, scene.folder, names[space["id"]], space, owners, surface)
-        for space in scene.src
-        if not np.isnan(scene.values[owners == names[space["id"]]]).all()
+        _hemisphere(scene, scene.folder, names[space["id"]], space, own, surface)
+        for space, own in zip(scene.src, masks)
+        if not np.isnan(scene.values[own]).all()
     ]
 
 
@@ -108,7 +107,7 @@ def panels(half: Hemisphere) -> list[Hemisphere]:
 
 
 def _hemisphere(
-    scene: Scene, folder: Path, name: str, space: dict, owners: Array, surface: str
+    scene: Scene, folder: Path, name: str, space: dict, own: Array, surface: str
 ) -> Hemisphere:
     white, inflated, mesh = (
         mne.read_surface(folder / "surf" / f"{name}.{kind}", return_dict=True)[2]
@@ -116,7 +115,7 @@ def _hemisphere(
     )
     if len(white["rr"]) != space["np"]:
         raise ValueError(f"The surfaces in {folder} are not those of the forward.")
-    points, faces, own = mesh["rr"], mesh["tris"], owners == name
+    points, faces = mesh["rr"], mesh["tris"]
     normals = _normals(points, faces)
     values, region = spread(
         inflated["rr"][space["vertno"]],
@@ -132,13 +131,10 @@ def _hemisphere(
 
     def project(positions: Array) -> tuple[Array, Array, Array]:
         """Tell which positions are on this side, their vertices, and where to draw."""
-        here = np.flatnonzero(owners[KDTree(scene.points).query(positions)[1]] == name)
+        here = np.flatnonzero(own[KDTree(scene.points).query(positions)[1]])
         vertices = KDTree(white["rr"]).query(positions[here])[1]
-        return (
-            here,
-            vertices,
-            points[vertices] if surface == "inflated" else positions[here],
-        )
+        places = points[vertices] if surface == "inflated" else positions[here]
+        return here, vertices, places
 
     values = np.nan_to_num(values, nan=scene.blank)
     indices, vertices, anchors = project(scene.positions)
@@ -152,12 +148,10 @@ def _hemisphere(
         view = _facing(inflated["rr"], outward, vertex)
         arrows.append(Arrow(anchor, tail, direction, dipole_color(i), view))
     strength = scene.strength(values) * region
-    if arrows:
-        view = arrows[0].view
-    elif strength.max() > 0.25 * (scene.limits[1] - scene.blank):
-        view = _facing(inflated["rr"], outward, int(strength.argmax()))
-    else:
-        view = np.array([-1.0 if name == "lh" else 1.0, 0, 0])
+    view = np.array([-1.0 if name == "lh" else 1.0, 0, 0])
+    if arrows or strength.max() > 0.25 * (scene.limits[1] - scene.blank):
+        peak = vertices[0] if arrows else int(strength.argmax())
+        view = _facing(inflated["rr"], outward, peak)
     _, under, cloud = project(scene.cloud)
     marks = outlines, arrows, cloud, outward[under]
     return Hemisphere(name, points, faces, normals, values, *marks, view)
