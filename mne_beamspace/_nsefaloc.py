@@ -11,11 +11,11 @@ from ._docs import fill_docs
 from ._logging import Verbose, progress, verbose, warn
 from ._results import Localization
 from ._solve import localize, shared_options
-from .core.factor_noise import DiagonalFactorNoise, FactorNoise, baseline_estimator
+from .core.factor_noise import DiagonalFactorNoise, FactorEstimator, baseline_estimator
 from .core.factors import for_faint_response
 from .core.kernel import Sources
 from .core.method import Method, Scan
-from .core.noise import FixedNoise, ShrunkNoise, published_estimator
+from .core.noise import FixedNoise, published_estimator
 from .core.nsefaloc import CovarianceModel, count_sources, scan_factors
 from .core.search import Fit, Found, locate, without_others
 from .core.statistics import Estimator, Statistics, Trials
@@ -94,7 +94,8 @@ def nsefaloc(
 
     Notes
     -----
-    The map is the log likelihood ratio of a dipole at each source against none. With
+    The map is the log likelihood ratio of a dipole at each source against none,
+    scaled down away from the best source where the noise is higher than there. With
     several dipoles, it is the greatest of their maps, each with the others nulled.
     A dipole is put where its expected error is least, which may be beside the peak.
     ``n_dipoles="auto"`` counts places, so that fully correlated sources count
@@ -149,9 +150,8 @@ class Nsefaloc(Method):
                 default = baseline_estimator(trials, default)
         elif not self._has_factors(trials, default):
             return for_faint_response(default)
-        if isinstance(default.noise, ShrunkNoise):
-            noise = FactorNoise(default.noise, self.n_noise_factors)
-            return for_faint_response(replace(default, noise=noise))
+        if default.kind != "published":
+            return for_faint_response(FactorEstimator.of(default, self.n_noise_factors))
         diagonal = DiagonalFactorNoise.of(trials, self.n_noise_factors)
         return replace(default, noise=diagonal)
 

@@ -7,8 +7,13 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
+from mne_beamspace._nsefaloc import Nsefaloc
 from mne_beamspace.core import nsefaloc
-from mne_beamspace.core.factor_noise import factor_whitener, fit_factors
+from mne_beamspace.core.factor_noise import (
+    SampledStatistics,
+    factor_whitener,
+    fit_factors,
+)
 from mne_beamspace.core.factor_scan import FactorModel
 from mne_beamspace.core.factors import Response, rescaled
 from mne_beamspace.core.kernel import Sources
@@ -196,6 +201,23 @@ def test_a_rival_component_joins_the_basis(stats):
     for second, count in (3, 1), (8, 2):
         signal = np.eye(N_DIMS, N_TIMES) * [10, second, *[1] * (N_TIMES - 2)]
         assert Response.learn(replace(stats, signal=signal)).n_basis == count
+
+
+@pytest.mark.parametrize("model", ["covariance", "factors"])
+def test_a_peak_that_is_loud_in_the_baseline_loses(model, stats, sources):
+    sources = replace(
+        sources, positions=0.05 * np.arange(N_SOURCES)[:, None] * [1, 0, 0]
+    )
+    fields = sources.gain[:2, 0] / np.linalg.norm(sources.gain[:2, 0], axis=1)[:, None]
+    stats = replace(stats, signal=fields.T * [12, 10] @ np.eye(2, N_TIMES))
+    sample_cov = np.eye(N_DIMS) + 5 * np.outer(fields[0], fields[0])
+    plain, checked = (
+        Nsefaloc(model).scan(summary, sources, 1)
+        for summary in (stats, SampledStatistics(**vars(stats), sample_cov=sample_cov))
+    )
+    assert plain.values.argmax() == plain.choose(sources.positions) == 0
+    assert checked.values.argmax() == checked.choose(sources.positions) == 1
+    assert checked.values[1] == pytest.approx(plain.values[1])
 
 
 def test_understated_noise_is_rescaled(stats):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from . import Array, temporal
+from .kernel import safe_inverse
 from .noise import (
     Anatomy,
     FixedNoise,
@@ -15,7 +16,7 @@ from .noise import (
 )
 from .rank import spectrum
 from .shrinkage import inverse_root, shrunk_whitener
-from .statistics import Estimator, Trials
+from .statistics import Estimator, Statistics, Trials
 
 _FLOOR = 1e-8  # noise power that is always assumed, as a fraction of the response's
 _LEAST_OWN = 1e-4  # of a dimension's variance is never given to the factors
@@ -40,13 +41,56 @@ class FactorNoise:
 
     def __call__(self, counts: Array) -> tuple[Array, float]:
         """Return the whitener and the number of samples behind it."""
+        cov, n_samples = self.sample_cov(counts)
+        model = self.shared.model
+        return factor_whitener(cov, n_samples, model, self.n_factors), n_samples
+
+    def sample_cov(self, counts: Array) -> tuple[Array, float]:
+        """Return the plain covariance and the number of samples behind it."""
         shared, shares = self.shared, counts / counts.sum()
         n_epochs = temporal.effective_count(counts)
         lost = shared.centered and n_epochs > 1  # the mean takes up one epoch
         samples = shared.samples - lost * np.tensordot(shares, shared.samples, 1)
         cov = scatter(samples, shares * n_epochs / (n_epochs - lost)) + shared.floor
-        n_samples = (n_epochs - lost) * shared.per_epoch
-        return factor_whitener(cov, n_samples, shared.model, self.n_factors), n_samples
+        return cov, (n_epochs - lost) * shared.per_epoch
+
+
+@dataclass(frozen=True)
+class SampledStatistics(Statistics):
+    """Statistics that also hold the plain covariance of the noise samples."""
+
+    sample_cov: Array
+
+    def noise_levels(self, fields: Array) -> Array:
+        """Get the noise along each whitened field, relative to the mean direction's.
+
+        Shrinkage hides a background source that is stronger than the model has it. The
+        level is therefore halfway between the whitener's, 1, and that of the samples.
+        """
+        white = fields @ self.whitener.T
+        cov = self.whitener @ self.sample_cov @ self.whitener.T
+        expected = np.sum(white**2, axis=1) * cov.diagonal().mean()
+        return (1 + np.sum(white @ cov * white, axis=1) * safe_inverse(expected)) / 2
+
+
+@dataclass(frozen=True)
+class FactorEstimator(Estimator):
+    """An estimator whose statistics hold the plain covariance of all its noise."""
+
+    sample_cov: Array
+
+    @classmethod
+    def of(cls, shared: Estimator, n_factors: int | None) -> "FactorEstimator":
+        """Fit factors to the noise samples of a shared estimator."""
+        assert isinstance(shared.noise, ShrunkNoise)
+        noise = FactorNoise(shared.noise, n_factors)
+        sample_cov, _ = noise.sample_cov(np.ones(len(shared.windows)))
+        return cls(**vars(replace(shared, noise=noise)), sample_cov=sample_cov)
+
+    def __call__(self, counts: Array | None = None) -> SampledStatistics:
+        """Summarize the epochs, each counted ``counts`` times (by default once)."""
+        stats = super().__call__(counts)
+        return SampledStatistics(**vars(stats), sample_cov=self.sample_cov)
 
 
 @dataclass(frozen=True)

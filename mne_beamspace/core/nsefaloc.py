@@ -8,6 +8,7 @@ from scipy import linalg
 from scipy.stats import chi2
 
 from . import Array
+from .factor_noise import SampledStatistics
 from .factor_scan import FactorModel
 from .factors import Response, rescaled
 from .kernel import Projection, Sources, project, safe_inverse
@@ -22,6 +23,7 @@ _WEAK = 0.25  # power of a component, relative to the noise, that no factor need
 _FALSE_ALARMS = 1e-3  # chance that noise alone adds a source to the count
 _MODEL_ERROR = 0.04  # energy, relative to a source's, that may be its misfit
 _MOST_SOURCES = 6
+_PEAK_RADIUS = 0.025  # metres
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class CovarianceModel(Method):
         ratios = total / 2 * np.log(reciprocal_gap(fractions))
         if stats.kind == "published":
             return Scan(ratios.sum(axis=1), seen.moments(fields[..., -1]))
-        return _with_prior(ratios[:, -1], sources, whitener, signal)
+        return _weigh(ratios[:, -1], stats, sources, whitener, signal)
 
 
 def scan_factors(
@@ -90,7 +92,7 @@ def scan_factors(
         moments[block] = replace(seen, coordinates=weights).strongest()[1]
     if published:
         return Scan(values, moments), converged
-    return _with_prior(values, sources, stats.whitener, response.explained), converged
+    return _weigh(values, stats, sources, stats.whitener, response.explained), converged
 
 
 def count_sources(model: CovarianceModel, stats: Statistics, sources: Sources) -> int:
@@ -118,15 +120,34 @@ def count_sources(model: CovarianceModel, stats: Statistics, sources: Sources) -
     return len(dipoles)
 
 
-def _with_prior(
-    log_ratio: Array, sources: Sources, whitener: Array, signal: Array
+def _weigh(
+    log_ratio: Array,
+    stats: Statistics,
+    sources: Sources,
+    whitener: Array,
+    signal: Array,
 ) -> Scan:
-    """Join a map to the posterior of a signal that is as clear as the map says."""
+    """Join a map to its posterior, and discount peaks at which the noise is high.
+
+    The noise level at each source tells which peak is the response. It is too rough to
+    tell where in the peak, so the surroundings of the best one are left as they are.
+    """
     seen = project_with_prior(sources, whitener, signal)
-    scaling = np.sqrt(2 * log_ratio.clip(0) * safe_inverse(seen.strongest()[0]))
-    seen = replace(seen, coordinates=seen.coordinates * scaling[:, None, None])
-    evidence, moments, _ = weigh_projection(seen, np.sum(signal**2))
-    return Scan(log_ratio, moments, evidence)
+    energy, moments = seen.strongest()
+
+    def with_prior(values: Array) -> Scan:
+        scaling = np.sqrt(2 * values.clip(0) * safe_inverse(energy))[:, None, None]
+        as_clear = replace(seen, coordinates=seen.coordinates * scaling)
+        evidence, likeliest, _ = weigh_projection(as_clear, np.sum(signal**2))
+        return Scan(values, likeliest, evidence)
+
+    if not isinstance(stats, SampledStatistics):
+        return with_prior(log_ratio)
+    levels = stats.noise_levels(np.einsum("so,sod->sd", moments, sources.gain))
+    best = with_prior(log_ratio / levels).choose(sources.positions)
+    distance = np.linalg.norm(sources.positions - sources.positions[best], axis=1)
+    far = -np.expm1(-((distance / _PEAK_RADIUS) ** 4))
+    return with_prior(log_ratio * np.minimum(levels[best] / levels, 1) ** far)
 
 
 def _wishart_prior(stats: Statistics) -> tuple[Array, float]:
