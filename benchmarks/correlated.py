@@ -71,9 +71,8 @@ def time_courses(count, correlation, rng):
     shape = (3, 1)
     phases = 2 * np.pi * (rng.uniform(5, 20, shape) * TIMES + rng.random(shape))
     envelopes = simulation.pulse(TIMES, rng.uniform(0.15, 0.25, shape), 0.12)
-    first, other, third = np.linalg.qr((np.sin(phases) * envelopes * (TIMES >= 0)).T)[
-        0
-    ].T
+    waves = np.sin(phases) * envelopes * (TIMES >= 0)
+    first, other, third = np.linalg.qr(waves.T)[0].T
     second = correlation * first + np.sqrt(1 - correlation**2) * other
     return np.array([first, second, third])[:count]
 

@@ -20,11 +20,11 @@ from .core.nsefaloc import CovarianceModel, count_sources, scan_factors
 from .core.search import Fit, Found, locate, without_others
 from .core.statistics import Estimator, Statistics, Trials
 from .prepare.checks import check_choice, check_count
+from .prepare.inputs import NoiseLike
 from .prepare.lattice import BemLike, TransLike
-from .prepare.problem import NoiseLike
 from .prepare.recording import find_window
 from .prepare.regions import RegionLike
-from .prepare.sensors import Rank
+from .prepare.stated_rank import Rank
 
 Baseline = tuple[float | None, float | None] | str | None
 

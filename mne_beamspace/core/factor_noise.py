@@ -7,18 +7,18 @@ import numpy as np
 from . import Array, temporal
 from .kernel import safe_inverse
 from .noise import (
+    NOISE_FLOOR,
     Anatomy,
     FixedNoise,
     ShrunkNoise,
-    _white_samples,
     residual_estimator,
     scatter,
+    white_samples,
 )
 from .rank import spectrum
 from .shrinkage import inverse_root, shrunk_whitener
 from .statistics import Estimator, Statistics, Trials
 
-_FLOOR = 1e-8  # noise power that is always assumed, as a fraction of the response's
 _LEAST_OWN = 1e-4  # of a dimension's variance is never given to the factors
 _TOLERANCE = 0.02  # relative change of the diagonal
 _MAX_ITERATIONS = 50
@@ -115,7 +115,7 @@ class DiagonalFactorNoise:
     def of(cls, trials: Trials, n_factors: int | None) -> "DiagonalFactorNoise":
         """Take the baselines of the trials."""
         samples = trials.data[..., trials.baseline]
-        floor = _FLOOR * np.mean(trials.data[..., trials.window] ** 2)
+        floor = NOISE_FLOOR * np.mean(trials.data[..., trials.window] ** 2)
         return cls(samples - samples.mean(axis=2, keepdims=True), floor, n_factors)
 
     def __call__(self, counts: Array) -> tuple[Array, float]:
@@ -144,7 +144,7 @@ def baseline_estimator(trials: Trials, default: Estimator) -> Estimator:
     assert isinstance(whole.noise, ShrunkNoise)
     baselines = trials.data[..., trials.baseline]
     residuals = baselines - baselines.mean(axis=0)
-    samples, per_epoch = _white_samples(residuals, trials.sfreq, band)
+    samples, per_epoch = white_samples(residuals, trials.sfreq, band)
     noise = replace(whole.noise, samples=samples, per_epoch=per_epoch)
     return replace(whole, noise=noise)
 

@@ -11,8 +11,8 @@ from .statistics import Estimator, Trials
 from .temporal import Band
 
 N_PROBE_DIMS = 16  # leading dimensions, in which independent samples are counted
+NOISE_FLOOR = 1e-8  # power that is always assumed, as a fraction of the response's
 
-_FLOOR = 1e-8  # noise power that is always assumed, as a fraction of the response's
 _N_REGION_DIMS = 15  # directions in which the region's noise spectrum is measured
 _MIN_BASELINE = 8  # samples, to estimate a spectrum
 
@@ -124,16 +124,16 @@ def residual_estimator(
     centered = n_epochs > 1 and not null
     residuals, response = _residuals(trials, centered), trials.data[..., trials.window]
     response = np.hstack(tuple(response)) if null else response.mean(axis=0)
-    floor = _FLOOR * np.mean(response**2) * np.eye(n_dims)
+    floor = NOISE_FLOOR * np.mean(response**2) * np.eye(n_dims)
     shares = np.full(n_epochs, 1 / (n_epochs - centered))
 
-    samples, per_epoch = _white_samples(residuals, trials.sfreq, band)
+    samples, per_epoch = white_samples(residuals, trials.sfreq, band)
     cov = scatter(samples, shares) + floor
     if centered:
         damper = variability_damper(response, cov, n_epochs, anatomy.background)
         if damper is not None:
             residuals = damper @ residuals
-            samples, per_epoch = _white_samples(residuals, trials.sfreq, band)
+            samples, per_epoch = white_samples(residuals, trials.sfreq, band)
             cov = scatter(samples, shares) + floor
     model = model_whitener(cov, anatomy.background)
     n_samples = (n_epochs - centered) * per_epoch
@@ -197,6 +197,15 @@ def count_window_samples(trials: Trials, band: Band) -> tuple[float, int]:
     return share * n_samples, n_samples
 
 
+def white_samples(residuals: Array, sfreq: float, band: Band) -> tuple[Array, float]:
+    """Whiten residuals in time, and count the independent samples in each epoch."""
+    power, weights = _spectrum_and_weights(residuals, sfreq, band)
+    used = np.flatnonzero(weights)
+    scaling = np.sqrt(weights / weights.sum() * power.mean() / power)[used]
+    samples = temporal.cosine_transform(residuals, used) * scaling
+    return samples, temporal.effective_count(weights)
+
+
 @dataclass(frozen=True)
 class _Lens:
     """The whitened directions that hold most of the region, and its share in each."""
@@ -237,15 +246,6 @@ def _spectrum_and_weights(
     power = power + 1e-12 * power.max() if power.any() else np.ones(len(power))
     freqs = temporal.frequencies(len(power), sfreq)
     return power, temporal.sample_weights(power, freqs, band)
-
-
-def _white_samples(residuals: Array, sfreq: float, band: Band) -> tuple[Array, float]:
-    """Whiten residuals in time, and count the independent samples in each epoch."""
-    power, weights = _spectrum_and_weights(residuals, sfreq, band)
-    used = np.flatnonzero(weights)
-    scaling = np.sqrt(weights / weights.sum() * power.mean() / power)[used]
-    samples = temporal.cosine_transform(residuals, used) * scaling
-    return samples, temporal.effective_count(weights)
 
 
 def _estimator(

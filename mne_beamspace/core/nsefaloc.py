@@ -14,7 +14,7 @@ from .factors import Response, rescaled
 from .kernel import Projection, Sources, project, safe_inverse
 from .method import Method, Scan, inverse_data_root, reciprocal_gap
 from .posterior import project_with_prior, weigh_projection
-from .search import Found, fields_of, refit_jointly
+from .search import Found, refit_jointly, without
 from .statistics import Statistics
 
 _BLOCK_ENTRIES = 200_000  # in the largest array of one block of sources
@@ -116,7 +116,7 @@ def count_sources(model: CovarianceModel, stats: Statistics, sources: Sources) -
         dipoles.append(Found.at(best, sources, Scan(energy, moments), best))
         if len(dipoles) > 1:
             dipoles = refit_jointly(model, stats, sources, dipoles)[0]
-        rest = stats.without(fields_of(dipoles, free=True))
+        rest = without(stats, dipoles, free=True)
     return len(dipoles)
 
 

@@ -16,23 +16,12 @@ from ..core.statistics import Estimator, Summarize, Trials
 from ..core.temporal import Band
 from .checks import check_count
 from .dimension import choose_space
-from .inputs import Inputs, Instance, NoiseLike, read_inputs
+from .inputs import Inputs, Instance, read_inputs
 from .lattice import BemLike, HeadModel, TransLike
 from .lead_fields import Region
 from .recording import Recording, check_instance
 from .regions import RegionLike
 from .sensors import Space
-
-__all__ = [
-    "Inputs",
-    "Instance",
-    "NoiseLike",
-    "Problem",
-    "make_problem",
-    "most_dipoles",
-    "prepare",
-    "read_inputs",
-]
 
 _MIN_BASELINE = 4
 N_DESIGN = 1500  # sources; more do not change a design that has dimensions to spare
