@@ -33,7 +33,7 @@ epochs = mb.datasets.simulate_epochs(
     info, forward, source, 0 * times, n_epochs=12, rng=rng, **span
 )
 phases = rng.uniform(0, 2 * np.pi, (len(epochs), 1, 1))
-bursts = 15e-9 * (times > 0) * np.sin(2 * np.pi * 20 * times + phases)
+bursts = 30e-9 * (times > 0) * np.sin(2 * np.pi * 20 * times + phases)
 field = forward["sol"]["data"][:, [3 * source + 1]]  # of a current towards the nose
 epochs = mne.EpochsArray(
     epochs.get_data() + field * bursts, info, tmin=-0.5, baseline=(None, 0)
