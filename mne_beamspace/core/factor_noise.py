@@ -41,18 +41,9 @@ class FactorNoise:
 
     def __call__(self, counts: Array) -> tuple[Array, float]:
         """Return the whitener and the number of samples behind it."""
-        cov, n_samples = self.sample_cov(counts)
+        cov, n_samples = self.shared.sample_cov(counts)
         model = self.shared.model
         return factor_whitener(cov, n_samples, model, self.n_factors), n_samples
-
-    def sample_cov(self, counts: Array) -> tuple[Array, float]:
-        """Return the plain covariance and the number of samples behind it."""
-        shared, shares = self.shared, counts / counts.sum()
-        n_epochs = temporal.effective_count(counts)
-        lost = shared.centered and n_epochs > 1  # the mean takes up one epoch
-        samples = shared.samples - lost * np.tensordot(shares, shared.samples, 1)
-        cov = scatter(samples, shares * n_epochs / (n_epochs - lost)) + shared.floor
-        return cov, (n_epochs - lost) * shared.per_epoch
 
 
 @dataclass(frozen=True)
@@ -84,7 +75,7 @@ class FactorEstimator(Estimator):
         """Fit factors to the noise samples of a shared estimator."""
         assert isinstance(shared.noise, ShrunkNoise)
         noise = FactorNoise(shared.noise, n_factors)
-        sample_cov, _ = noise.sample_cov(np.ones(len(shared.windows)))
+        sample_cov, _ = shared.noise.sample_cov(np.ones(len(shared.windows)))
         return cls(**vars(replace(shared, noise=noise)), sample_cov=sample_cov)
 
     def __call__(self, counts: Array | None = None) -> SampledStatistics:

@@ -87,13 +87,17 @@ class ShrunkNoise:
         """Return the whitener and the number of samples behind it."""
         if (counts == 1).all():
             return self.whole(counts)
+        cov, n_samples = self.sample_cov(counts)
+        return shrunk_whitener(cov, n_samples, self.model), n_samples
+
+    def sample_cov(self, counts: Array) -> tuple[Array, float]:
+        """Return the plain covariance and the number of samples behind it."""
         samples, shares = self.samples, counts / counts.sum()
         n_epochs = temporal.effective_count(counts)  # a repeated epoch adds nothing
         if self.centered and n_epochs > 1:
             samples = samples - np.tensordot(shares, samples, 1)
             shares, n_epochs = shares * n_epochs / (n_epochs - 1), n_epochs - 1
-        cov, n_samples = scatter(samples, shares), n_epochs * self.per_epoch
-        return shrunk_whitener(cov + self.floor, n_samples, self.model), n_samples
+        return scatter(samples, shares) + self.floor, n_epochs * self.per_epoch
 
 
 def scatter(epochs: Array, weights: Array) -> Array:

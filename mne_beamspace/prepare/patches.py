@@ -13,6 +13,7 @@ from .regions import (
     HEMISPHERES,
     OneRegion,
     describe,
+    halves,
     label_mask,
     select_sources,
     subject_of,
@@ -66,8 +67,7 @@ def split_labels(src: mne.SourceSpaces, label: Any) -> list[mne.Label]:
             "label must be a Label, a BiHemiLabel, a list of these, or None, got "
             f"{type(label).__name__}."
         )
-    parts = [label] if isinstance(label, mne.Label) else [label.lh, label.rh]
-    parts = [part for part in parts if label_mask(src, part).any()]
+    parts = [part for part in halves(label) if label_mask(src, part).any()]
     if not parts:
         raise ValueError(
             f"The label {describe(label)} holds no source of the source space. Use a "

@@ -86,6 +86,11 @@ def describe(region: Any) -> str:
     return str(getattr(region, "name", None) or region)
 
 
+def halves(label: mne.Label | mne.BiHemiLabel) -> list[mne.Label]:
+    """List a label's part in each hemisphere that it has."""
+    return [label] if isinstance(label, mne.Label) else [label.lh, label.rh]
+
+
 def source_positions(forward: mne.Forward) -> Array:
     """Get the positions of all sources, which must be in head coordinates."""
     if forward["coord_frame"] != mne.io.constants.FIFF.FIFFV_COORD_HEAD:

@@ -15,7 +15,7 @@ from .._scatter import Bootstrap
 from ..core import Array
 from ..prepare.checks import check_type
 from ..prepare.lead_fields import Region
-from ..prepare.regions import source_positions, subject_of
+from ..prepare.regions import halves, source_positions, subject_of
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
@@ -145,6 +145,7 @@ def make_scene(
         values, quantity = np.log10(values.clip(_NEVER)), "log10 probability"
         clim = _decades(values)
         values = values.clip(clim[0])  # or far lower neighbours would eat into a peak
+    labels = listed("patches", patches, mne.Label, mne.BiHemiLabel)
     resamples = listed("dipoles", bootstrap and bootstrap.dipoles, mne.Dipole)
     points = 1e3 * moved(source_positions(forward))
     positions = 1e3 * moved([dipole.pos[row] for dipole, row in rows])
@@ -160,7 +161,7 @@ def make_scene(
         positions,
         moved(flows, move=False),
         1e3 * moved([dipole.pos for dipole in resamples]),
-        _halves(listed("patches", patches, mne.Label, mne.BiHemiLabel)),
+        [half for label in labels for half in halves(label)],
         _subject_folder(subject_of(forward["src"]) or stc.subject, subjects_dir),
     )
 
@@ -198,11 +199,6 @@ def spread(
     total = np.where(covered & known[:, 0], weights.sum(axis=1), np.nan)
     mean = np.sum(weights * np.nan_to_num(values[nearest]), axis=1) / total
     return mean, covered & region[nearest[:, 0]]
-
-
-def _halves(labels: list[mne.Label | mne.BiHemiLabel]) -> list[mne.Label]:
-    parts = ([x] if isinstance(x, mne.Label) else [x.lh, x.rh] for x in labels)
-    return [half for part in parts for half in part]
 
 
 def _on_all_sources(stc: SourceMap, forward: mne.Forward) -> Array:
