@@ -15,9 +15,9 @@ import numpy as np
 import mne_beamspace as mb
 from benchmarks.tables import mean_and_error, print_table
 from benchmarks.thesis_scene import PERTURBATIONS, make_scene
+from mne_beamspace._prepare.calibrated import is_calibrated, with_calibration
+from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace.datasets._simulation import normal_gain
-from mne_beamspace.prepare.calibrated import is_calibrated, with_calibration
-from mne_beamspace.prepare.lead_fields import Region
 
 GUIDE_SNR = 10.0  # dB per channel, over 30 samples
 PAIRS_PER_HEAD = 5

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 import mne_beamspace as mb
-from mne_beamspace._patch_problem import prepare_patches
-from mne_beamspace.core.tiling import Mesh
+from mne_beamspace._methods.patches.maths.tiling import Mesh
+from mne_beamspace._methods.patches.problem import prepare_patches
 from mne_beamspace.datasets import _simulation as simulation
 
 from . import scenes

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import mne_beamspace as mb
-from mne_beamspace.core import partition
+from mne_beamspace._workflows.brain.maths import partition
 from mne_beamspace.datasets import _simulation as simulation
 
 from . import scenes

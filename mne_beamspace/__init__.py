@@ -2,20 +2,24 @@
 
 from importlib.metadata import version as _version
 
-from . import datasets, viz
-from ._beamspace import Beamspace, make_beamspace, read_beamspace
-from ._bootstrap import bootstrap
-from ._calibration import calibrate, self_calibrate
-from ._filters import make_dics, make_lcmv
-from ._localizers import mldf, music, mvb
-from ._nsefaloc import nsefaloc
-from ._patches import image_patch, make_patches, patch_glrt
-from ._permutation import permutation_test
-from ._scan_brain import scan_brain
-from ._scatter import Bootstrap
-from ._short_recordings import gmusic, saffire
-from ._taylor import taylor_beamformer
-from .prepare.regions import Sphere
+from mne_beamspace import datasets, viz
+from mne_beamspace._methods.beamspace.api import (
+    Beamspace,
+    make_beamspace,
+    read_beamspace,
+)
+from mne_beamspace._methods.calibration.api import calibrate, self_calibrate
+from mne_beamspace._methods.calibration.taylor import taylor_beamformer
+from mne_beamspace._methods.filters.api import make_dics, make_lcmv
+from mne_beamspace._methods.nsefaloc.api import nsefaloc
+from mne_beamspace._methods.patches.api import image_patch, make_patches, patch_glrt
+from mne_beamspace._methods.scans.api import mldf, music, mvb
+from mne_beamspace._methods.short.api import gmusic, saffire
+from mne_beamspace._prepare.regions import Sphere
+from mne_beamspace._workflows.brain.api import scan_brain
+from mne_beamspace._workflows.confidence.bootstrap import bootstrap
+from mne_beamspace._workflows.confidence.permutation import permutation_test
+from mne_beamspace._workflows.confidence.result import Bootstrap
 
 __version__ = _version("mne-beamspace")
 

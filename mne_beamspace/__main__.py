@@ -10,9 +10,10 @@ import matplotlib
 import mne
 import numpy as np
 
-from . import datasets, mldf, music, mvb, viz
-from ._html import html_table
-from .core import Array
+from mne_beamspace import datasets, viz
+from mne_beamspace._core import Array
+from mne_beamspace._methods.scans.api import mldf, music, mvb
+from mne_beamspace._utils.html import html_table
 
 _N_RUNS, _N_TRIALS = 5, 5
 _WINDOW: dict[str, Any] = {"tmin": 0.03, "tmax": 0.09}

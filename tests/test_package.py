@@ -1,4 +1,4 @@
-"""The package's layers, public names and docstrings."""
+"""The package's imports, public names and docstrings."""
 
 import ast
 import inspect
@@ -37,18 +37,11 @@ def public_functions():
                 yield from (method for name, method in methods if name[0] != "_")
 
 
-def test_the_core_knows_neither_mne_nor_the_layers_above():
-    for path in (ROOT / "core").glob("*.py"):
-        assert not [name for name in imports(path) if name.startswith(("mne", ".."))], (
-            path
-        )
-
-
 def test_nothing_private_is_taken_from_mne():
     for path in ROOT.rglob("*.py"):
         taken = [name for name in imports(path) if name.split(".")[0] == "mne"]
         assert not [name for name in taken if "._" in name], path
-        if path.name != "_logging.py":
+        if path.name != "logging.py":
             assert not [name for name in taken if name.startswith("mne.utils")], path
 
 

@@ -1,7 +1,11 @@
 """A template head and simulated experiments, built with no download."""
 
-from ._simulation import Experiment, simulate_epochs, simulate_experiment
-from ._template import Template, load_template
+from mne_beamspace.datasets._simulation import (
+    Experiment,
+    simulate_epochs,
+    simulate_experiment,
+)
+from mne_beamspace.datasets._template import Template, load_template
 
 __all__ = [
     "Experiment",

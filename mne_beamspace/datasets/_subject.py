@@ -11,7 +11,7 @@ import nibabel as nib
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
-from ..core import Array
+from mne_beamspace._core import Array
 
 SUBJECT = "fsaverage5"
 

@@ -9,9 +9,9 @@ import mne.transforms
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from .._logging import Verbose, logger, verbose
-from ..prepare.checks import check_choice
-from ._subject import SUBJECT, build_subject
+from mne_beamspace._utils.checks import check_choice
+from mne_beamspace._utils.logging import Verbose, logger, verbose
+from mne_beamspace.datasets._subject import SUBJECT, build_subject
 
 # Centre in the right hemisphere (MNI) and radius along the white surface, in mm.
 _REGIONS = {

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._beamspace import Beamspace
-from .._logging import Verbose, verbose, warn
-from .._results import SourceMap
-from .._scatter import Bootstrap
-from ..prepare.checks import check_choice, check_type
-from ._brain import draw_brain
-from ._curves import finish
-from ._scene import Dipoles, Folder, Scene, make_scene
+from mne_beamspace._draw.brain import draw_brain
+from mne_beamspace._draw.curves import finish
+from mne_beamspace._draw.scene import Dipoles, Folder, Scene, make_scene
+from mne_beamspace._methods.beamspace.api import Beamspace
+from mne_beamspace._solve.results import SourceMap
+from mne_beamspace._utils.checks import check_choice, check_type
+from mne_beamspace._utils.logging import Verbose, verbose, warn
+from mne_beamspace._workflows.confidence.result import Bootstrap
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,13 +80,14 @@ def plot_localization(
     figure : mne.viz.Brain | matplotlib.figure.Figure
         A ``Brain`` for a cortical map with ``backend="3d"``, else a figure.
     """
+    check_type("bootstrap", bootstrap, Bootstrap, type(None))
     scene = make_scene(
         stc,
         dipoles,
         forward,
         subjects_dir,
         patches=patches,
-        bootstrap=bootstrap,
+        resamples=bootstrap and bootstrap.dipoles,
         clim=clim,
     )
     return _render(scene, surface, backend, show)
@@ -127,7 +128,7 @@ def plot_gain(
     gain = beamspace.gain(forward)
     scene = make_scene(gain, None, forward, subjects_dir, clim=(0, 1))
     scene = replace(scene, quantity="Energy passed")
-    if (designed := beamspace._blueprint.find(forward)) is not None:
+    if (designed := beamspace._record.find(forward)) is not None:
         scene = replace(scene, region=np.isin(range(forward["nsource"]), designed))
     return _render(scene, "inflated", backend, show)
 
@@ -146,6 +147,6 @@ def _render(
 
     import matplotlib.pyplot as plt
 
-    from ._figures import draw
+    from mne_beamspace._draw.figures import draw
 
     return finish(draw(plt.figure(layout="constrained"), scene, surface), show)

@@ -4,14 +4,21 @@ import re
 
 import mne
 
-from .._html import html_table
-from .._logging import Verbose, verbose
-from .._results import SourceMap
-from .._scatter import Bootstrap
-from ..core import Array
-from ..prepare.checks import check_type
-from ._curves import draw_time_courses
-from ._scene import Dipoles, Folder, Scene, listed, make_scene, peak_row
+from mne_beamspace._core import Array
+from mne_beamspace._draw.curves import draw_time_courses
+from mne_beamspace._draw.scene import (
+    Dipoles,
+    Folder,
+    Scene,
+    listed,
+    make_scene,
+    peak_row,
+)
+from mne_beamspace._solve.results import SourceMap
+from mne_beamspace._utils.checks import check_type
+from mne_beamspace._utils.html import html_table
+from mne_beamspace._utils.logging import Verbose, verbose
+from mne_beamspace._workflows.confidence.result import Bootstrap
 
 _NAME = re.compile(r"(\w+), dimension (\d+)(?:, (\S+) samples per dimension)?")
 
@@ -57,14 +64,16 @@ def add_to_report(
     """
     from matplotlib.figure import Figure
 
-    from ._figures import draw
+    from mne_beamspace._draw.figures import draw
 
     check_type("report", report, mne.Report)
     hint = "Pass the second result of permutation_test."
     check_type("p_values", p_values, *SourceMap.__args__, type(None), hint=hint)
     dipoles = listed("dipoles", dipoles, mne.Dipole)
     subjects_dir = subjects_dir or report.subjects_dir
-    scene = make_scene(stc, dipoles, forward, subjects_dir, bootstrap=bootstrap)
+    check_type("bootstrap", bootstrap, Bootstrap, type(None))
+    resamples = bootstrap and bootstrap.dipoles
+    scene = make_scene(stc, dipoles, forward, subjects_dir, resamples=resamples)
     tables = {
         f"Dipole {index + 1}": _dipole_rows(dipole, forward, scene)
         for index, dipole in enumerate(dipoles)

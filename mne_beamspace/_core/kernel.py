@@ -1,0 +1,188 @@
+"""The scan kernel: a signal's coordinates in the lead field of every source at once."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mne_beamspace._core import Array
+
+_BLOCK = 2048  # sources whitened at a time, which bounds the memory
+_SILENT = 1e-8  # power of a moment that the sensors do not see, relative to the others
+_FEW_MATRICES = 60  # below which one call of LAPACK beats many of NumPy
+_GAP = 1e-2  # between eigenvalues, relative to their mean, that the closed form needs
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Candidate sources in beamspace.
+
+    Attributes
+    ----------
+    gain : ndarray, shape (n_sources, n_orient, n_dims)
+        The field of a unit moment along each axis.
+    axes : ndarray, shape (n_sources, n_orient, 3)
+        The orthonormal axes, in head coordinates.
+    positions : ndarray, shape (n_sources, 3)
+        The positions, in head coordinates.
+    normals : ndarray, shape (n_sources, 3)
+        The cortical normals; zero where there is no cortex.
+    rank : int
+        How many axes the sensors see well: at most two for MEG alone.
+    """
+
+    gain: Array
+    axes: Array
+    positions: Array
+    normals: Array
+    rank: int
+
+    def __len__(self) -> int:
+        """Count the sources."""
+        return len(self.gain)
+
+    def __getitem__(self, picks: Array | slice | list[int]) -> "Sources":
+        """Select sources."""
+        arrays = (self.gain, self.axes, self.positions, self.normals)
+        gain, axes, positions, normals = (array[picks] for array in arrays)
+        return Sources(gain, axes, positions, normals, self.rank)
+
+    def principal(self) -> tuple["Sources", Array]:
+        """Keep the well-seen axes, and get the gain along each: zero if silent."""
+        power, rotation = _principal_axes(self.gain @ self.gain.swapaxes(1, 2))
+        power, rotation = power[:, -self.rank :], rotation[:, -self.rank :]
+        rotation = rotation * (power > 0)[..., None]
+        kept = replace(self, gain=rotation @ self.gain, axes=rotation @ self.axes)
+        return kept, np.sqrt(power)
+
+    def white_bases(self, whitener: Array) -> Array:
+        """Get orthonormal rows for each whitened lead field; zero where silent."""
+        white, norms = replace(self, gain=self.gain @ whitener.T).principal()
+        return white.gain * safe_inverse(norms)[..., None]
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A signal as each source sees it, on the principal axes of its whitened field.
+
+    Attributes
+    ----------
+    coordinates : ndarray, shape (n_sources, n_orient, n_components)
+        The signal in the orthonormal basis that those axes' fields form.
+    power : ndarray, shape (n_sources, n_orient)
+        The squared norm of each axis's field, ascending; zero if it is silent.
+    axes : ndarray, shape (n_sources, n_orient, n_orient)
+        Each principal axis, as a row of weights on the source's own axes.
+    """
+
+    coordinates: Array
+    power: Array
+    axes: Array
+
+    def strongest(self) -> tuple[Array, Array]:
+        """Get the most energy that one orientation captures, and that orientation."""
+        energy, directions = leading_eigenpair(self.captured())
+        return energy, self.moments(directions)
+
+    def captured(self) -> Array:
+        """Get the signal's scatter matrix in each source's basis."""
+        return _row_products(self.coordinates)
+
+    def moments(self, fields: Array) -> Array:
+        """Get the least moments whose fields have these coordinates, one per source."""
+        weights = fields * safe_inverse(np.sqrt(self.power))
+        moments = np.einsum("sp,spo->so", weights, self.axes)
+        if self.power[:, 0].all():
+            return moments
+        silent = self.axes[:, 0] * (self.power[:, :1] == 0)
+        along = np.sum(moments * silent, axis=1) * safe_inverse(
+            np.sum(silent**2, axis=1)
+        )
+        return moments - along[:, None] * silent
+
+
+def project(
+    gain: Array, whitener: Array, signal: Array, metric: Array | None = None
+) -> Projection:
+    """Project a whitened signal onto a stack of lead fields.
+
+    Parameters
+    ----------
+    gain : ndarray, shape (n_sources, n_orient, n_dims)
+        The lead fields.
+    whitener : ndarray, shape (n_white, n_dims)
+        The whitener, which may also null known sources.
+    signal : ndarray, shape (n_white, n_components)
+        The whitened signal.
+    metric : ndarray, shape (n_sources, n_orient, n_orient) | None
+        Rows that count as orthonormal moments, in place of the source's own axes.
+
+    Returns
+    -------
+    projection : Projection
+        The result for every source.
+    """
+    n_sources, n_orient, n_dims = gain.shape
+    gram = np.empty((n_sources, n_orient, n_orient))
+    cross = np.empty((n_sources, n_orient, signal.shape[1]))
+    for start in range(0, n_sources, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        white = gain[block].reshape(-1, n_dims) @ whitener.T
+        cross[block] = (white @ signal).reshape(-1, n_orient, signal.shape[1])
+        white = white.reshape(-1, n_orient, len(whitener))
+        gram[block] = _row_products(white)
+    if metric is not None:
+        gram = metric @ gram @ metric.swapaxes(1, 2)
+    power, axes = _principal_axes(gram)
+    if metric is not None:
+        axes = axes @ metric
+    return Projection(
+        axes @ cross * safe_inverse(np.sqrt(power))[..., None], power, axes
+    )
+
+
+def safe_inverse(values: Array) -> Array:
+    """Invert positive numbers, and leave zeros as they are."""
+    return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
+
+
+def leading_eigenpair(matrices: Array) -> tuple[Array, Array]:
+    r"""Get the largest eigenvalue and its vector, for stacked scatter matrices.
+
+    For 3 × 3 this is several times faster than LAPACK. The eigenvalue is the largest
+    root of the characteristic cubic, and the adjugate of :math:`A - \lambda I` is
+    proportional to :math:`v v^T`. Near a double root, LAPACK takes over.
+    """
+    if matrices.shape[1] != 3 or len(matrices) < _FEW_MATRICES:
+        values, vectors = np.linalg.eigh(matrices)
+        return values[:, -1], vectors[..., -1]
+    entries = matrices.reshape(-1, 9).T[[0, 4, 8, 5, 2, 1]]  # xx yy zz yz xz xy
+    mean = entries[:3].sum(axis=0) / 3
+    a, b, c, d, e, f = entries / np.maximum(mean, 1e-300)
+    a, b, c, dd, ee, ff = a - 1, b - 1, c - 1, d * d, e * e, f * f
+    spread = np.sqrt((a * a + b * b + c * c) / 6 + (dd + ee + ff) / 3) + 1e-30
+    determinant = a * b * c + 2 * d * e * f - a * dd - b * ee - c * ff
+    cosine = np.clip(determinant / (2 * spread * spread * spread), -1, 1)
+    root = 2 * spread * np.cos(np.arccos(cosine) / 3)
+
+    a, b, c = a - root, b - root, c - root
+    yz, xz, xy = e * f - a * d, d * f - b * e, d * e - c * f
+    diagonal = b * c - dd, a * c - ee, a * b - ff
+    adjugate = [[diagonal[0], xy, xz], [xy, diagonal[1], yz], [xz, yz, diagonal[2]]]
+    vectors = np.array(adjugate)[np.argmax(diagonal, axis=0), :, np.arange(len(root))]
+    norms = np.sqrt(np.einsum("so,so->s", vectors, vectors))
+    values, vectors = mean * (1 + root), vectors / np.maximum(norms, _GAP)[:, None]
+    if (close := (norms < _GAP) | (mean <= 0)).any():
+        exact = np.linalg.eigh(matrices[close])
+        values[close], vectors[close] = exact[0][:, -1], exact[1][..., -1]
+    return values, vectors
+
+
+def _row_products(stack: Array) -> Array:
+    # With a copy, NumPy skips its symmetric routine, which is slow on small matrices.
+    return stack @ stack.copy().swapaxes(1, 2)
+
+
+def _principal_axes(gram: Array) -> tuple[Array, Array]:
+    power, axes = np.linalg.eigh(gram)
+    threshold = _SILENT * np.maximum(power[:, -1:], 1e-5 * power.max())
+    return power * (power > threshold), axes.swapaxes(1, 2)

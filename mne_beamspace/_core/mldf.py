@@ -1,0 +1,46 @@
+"""Maximum-likelihood dipole fitting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mne_beamspace._core.kernel import Sources, project
+from mne_beamspace._core.method import Method, Scan, inverse_data_root, reciprocal_gap
+from mne_beamspace._core.noise.temporal import Band
+from mne_beamspace._core.posterior import weigh_sources
+from mne_beamspace._core.statistics import Statistics
+
+
+@dataclass(frozen=True)
+class Mldf(Method):
+    r"""The likelihood of one dipole, with an unknown time course in a band.
+
+    With :math:`A = U^T Q^{-1} U` and :math:`B = U^T R^{-1} U`, the published map is
+    the largest generalized eigenvalue of :math:`(A, B)`, or :math:`|A| / |B|` for a
+    rotating dipole. The default values are :math:`\log(1 + \text{odds of a dipole})`.
+    """
+
+    name = "mldf"
+    maps_posterior = True
+    fmin: float | None = None
+    fmax: float | None = None
+    rotating: bool = False
+
+    @property
+    def band(self) -> Band:
+        """The frequencies of the response, where they are known."""
+        return self.fmin, self.fmax
+
+    def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
+        """Rate every source."""
+        if stats.kind == "response":
+            evidence, moments, temperature = weigh_sources(
+                sources, stats.whitener, stats.signal, self.rotating
+            )
+            return Scan(np.logaddexp(0, evidence), moments, evidence, temperature)
+        seen = project(sources.gain, stats.whitener, inverse_data_root(stats))
+        fraction, moments = seen.strongest()
+        if self.rotating:
+            ratios = reciprocal_gap(np.linalg.eigvalsh(seen.captured()))
+            return Scan(ratios.prod(axis=1), moments)
+        return Scan(reciprocal_gap(fraction), moments)

@@ -1,0 +1,1 @@
+"""The noise of a response, in space and in time."""

@@ -1,0 +1,210 @@
+"""Find one or several dipoles with any method's scan."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import singledispatch
+from itertools import combinations
+
+import numpy as np
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.kernel import Sources
+from mne_beamspace._core.method import Method, Scan
+from mne_beamspace._core.statistics import Statistics
+
+_REACH = 0.02  # how far a dipole may move in one refit, in metres
+_PAIR_REACH = 0.05
+_PAIR_CANDIDATES = 120
+_MAX_SWEEPS = 20
+
+
+@dataclass(frozen=True)
+class Found:
+    """One dipole.
+
+    Attributes
+    ----------
+    index : int
+        The source that it sits on, or from which it was refined.
+    source : Sources
+        Its own position and lead field, as a stack of one.
+    moment : ndarray, shape (n_orient,)
+        Its orientation on that source's axes, of unit length.
+    """
+
+    index: int
+    source: Sources
+    moment: Array
+
+    @classmethod
+    def at(cls, index: int, sources: Sources, scan: Scan, pick: int) -> "Found":
+        """Take the source ``pick`` of a scan, to be known as ``index``."""
+        moment = scan.moments[pick]
+        if not moment.any():  # a silent source has no best orientation
+            moment = np.eye(len(moment))[-1]
+        return cls(index, sources[[pick]], moment / np.linalg.norm(moment))
+
+    @property
+    def position(self) -> Array:
+        """The position in head coordinates."""
+        return self.source.positions[0]
+
+    @property
+    def field(self) -> Array:
+        """The beamspace field of a unit moment."""
+        return self.moment @ self.source.gain[0]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The map, the dipoles, whether their refit settled, and the scans of each."""
+
+    values: Array
+    dipoles: list[Found]
+    converged: bool = True
+    scans: Sequence[Scan] = ()
+
+
+@singledispatch
+def locate(method: Method, stats: Statistics, sources: Sources, n_dipoles: int) -> Fit:
+    """Find dipoles one by one, nulling those before, and then refit them jointly.
+
+    A method that finds all its dipoles at once registers its own version.
+    """
+    first = method.scan(stats, sources, n_dipoles)
+    pick = first.choose(sources.positions)
+    dipoles = [Found.at(pick, sources, first, pick)]
+    if n_dipoles == 1:
+        return Fit(first.values, dipoles, scans=[first])
+    for remaining in range(n_dipoles - 1, 0, -1):
+        rest = without(stats, dipoles, method.rotating)
+        scan = method.scan(rest, sources, remaining)
+        free = np.delete(np.arange(len(sources)), [d.index for d in dipoles])
+        pick = free[_subset(scan, free).choose(sources.positions[free])]
+        dipoles.append(Found.at(pick, sources, scan, pick))
+    dipoles, converged = refit_jointly(method, stats, sources, dipoles)
+    if stats.kind != "response" or method.maps_all_at_once:
+        return Fit(first.values, dipoles, converged)
+    # The first map may peak between two sources. Each gets a map without the others.
+    scans = [
+        method.scan(without_others(stats, dipoles, i, method.rotating), sources, 1)
+        for i in range(n_dipoles)
+    ]
+    return Fit(
+        np.max([scan.values for scan in scans], axis=0), dipoles, converged, scans
+    )
+
+
+def refit_jointly(
+    method: Method, stats: Statistics, sources: Sources, dipoles: list[Found]
+) -> tuple[list[Found], bool]:
+    """Move each dipole in turn, and then pairs at once, while the fit improves.
+
+    Two simultaneous sources draw the first dipole between them, from where no single
+    move leads out. A search over pairs does.
+    """
+    everyone = range(len(dipoles))
+    # Free orientations first, so that a wrong one cannot hold another dipole back.
+    best, converged = _settle(method, stats, sources, dipoles, everyone, free=True)
+    # Most of a covariance's energy is not the dipoles', so it cannot judge a pair.
+    for pair in combinations(everyone, 2) if stats.kind != "covariance" else ():
+        trial = list(best)
+        trial[pair[0]], trial[pair[1]] = _best_pair(stats, sources, best, pair)
+        trial, _ = _settle(method, stats, sources, trial, pair, free=True)
+        before, after = (misfit(stats, fit, free=True) for fit in (best, trial))
+        if after < (1 - 1e-9) * before:
+            best, converged = _settle(
+                method, stats, sources, trial, everyone, free=True
+            )
+    if method.rotating:
+        return best, converged
+    return _settle(method, stats, sources, best, everyone, free=False)
+
+
+def fields_of(dipoles: Sequence[Found], free: bool) -> Array:
+    """Stack the dipoles' fields or, if ``free``, those of all their orientations."""
+    return np.vstack([d.source.gain[0] if free else d.field for d in dipoles])
+
+
+def without(stats: Statistics, dipoles: Sequence[Found], free: bool) -> Statistics:
+    """Null some dipoles, if there are any."""
+    return stats.without(fields_of(dipoles, free)) if dipoles else stats
+
+
+def without_others(
+    stats: Statistics, dipoles: Sequence[Found], index: int, free: bool
+) -> Statistics:
+    """Null every dipole but one."""
+    others = [d for i, d in enumerate(dipoles) if i != index]
+    return without(stats, others, free)
+
+
+def misfit(stats: Statistics, dipoles: Sequence[Found], free: bool) -> float:
+    """Get the energy that the dipoles leave unexplained."""
+    return float(np.sum(without(stats, dipoles, free).signal ** 2))
+
+
+def _settle(
+    method: Method,
+    stats: Statistics,
+    sources: Sources,
+    dipoles: list[Found],
+    movers: Sequence[int],
+    free: bool,
+) -> tuple[list[Found], bool]:
+    """Refit some dipoles in turn with the others nulled, until nothing new comes up."""
+    dipoles, visited = list(dipoles), set()
+    for i in list(movers) * _MAX_SWEEPS:
+        state = (i, *(dipole.index for dipole in dipoles))
+        if state in visited:
+            return dipoles, True
+        visited.add(state)
+        near = _near(sources, dipoles, [i], _REACH)
+        candidates = sources[near]
+        scan = method.scan(without_others(stats, dipoles, i, free), candidates, 1)
+        pick = scan.choose(candidates.positions)
+        dipoles[i] = Found.at(near[pick], candidates, scan, pick)
+    return dipoles, False
+
+
+def _near(
+    sources: Sources, dipoles: Sequence[Found], movers: Sequence[int], reach: float
+) -> Array:
+    """List the sources within reach of some dipoles that the others do not occupy."""
+    offsets = [sources.positions - dipoles[i].position for i in movers]
+    near = np.linalg.norm(offsets, axis=2).min(axis=0) <= reach
+    near[[d.index for i, d in enumerate(dipoles) if i not in movers]] = False
+    return np.flatnonzero(near)
+
+
+def _best_pair(
+    stats: Statistics, sources: Sources, dipoles: list[Found], pair: tuple[int, int]
+) -> tuple[Found, Found]:
+    """Try all pairs from a sample of the sources around two dipoles."""
+    near = _near(sources, dipoles, pair, _PAIR_REACH)
+    near = near[:: -(-len(near) // _PAIR_CANDIDATES)]
+    others = [d for i, d in enumerate(dipoles) if i not in pair]
+    stats = without(stats, others, free=False)
+    candidates = sources[near]
+    bases = candidates.white_bases(stats.whitener)
+    directions, energies = stats.components()
+    seen = bases @ (directions * np.sqrt(energies))[:, :2]
+
+    count, rank, _ = bases.shape
+    flat = bases.reshape(count * rank, -1)
+    first, second = np.triu_indices(count, 1)
+    overlap = (flat @ flat.T).reshape(count, rank, count, rank)[second, :, first]
+    new = seen[second] - overlap @ seen[first]  # what the second adds to the first
+    room = 1.001 * np.eye(rank) - overlap @ overlap.swapaxes(1, 2)
+    energy = np.sum(new * np.linalg.solve(room, new), axis=(1, 2))
+    best = (energy + np.sum(seen[first] ** 2, axis=(1, 2))).argmax()
+    unknown = Scan(np.zeros(count), np.zeros(candidates.gain.shape[:2]))
+    one, two = (
+        Found.at(near[k], candidates, unknown, k) for k in (first[best], second[best])
+    )
+    return one, two
+
+
+def _subset(scan: Scan, picks: Array) -> Scan:
+    evidence = None if scan.evidence is None else scan.evidence[picks]
+    return Scan(scan.values[picks], scan.moments[picks], evidence, scan.temperature)

@@ -1,0 +1,1 @@
+"""Pictures of maps, dipoles and curves, which know no method."""

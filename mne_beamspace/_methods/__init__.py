@@ -1,0 +1,1 @@
+"""One folder for each method: its public functions, inputs and mathematics."""

@@ -1,0 +1,1 @@
+"""The beamspace as an object to keep."""

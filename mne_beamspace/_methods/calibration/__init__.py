@@ -1,0 +1,1 @@
+"""Calibration of lead fields, and the Taylor beamformer."""

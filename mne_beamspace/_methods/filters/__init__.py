@@ -1,0 +1,1 @@
+"""LCMV and DICS filters."""

@@ -1,0 +1,97 @@
+"""Prepare a choice among patches, for detection and for resampling."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import mne
+import numpy as np
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.kernel import Sources
+from mne_beamspace._core.mldf import Mldf
+from mne_beamspace._core.statistics import Statistics
+from mne_beamspace._methods.patches.labels import find_members, merged
+from mne_beamspace._methods.patches.maths.patterns import central_sources, patch_bases
+from mne_beamspace._prepare.problem import Problem, prepare
+from mne_beamspace._prepare.regions import OneRegion
+from mne_beamspace._solve.results import SourceMap, make_map
+from mne_beamspace._utils.checks import check_type
+
+
+@dataclass(frozen=True)
+class PatchProblem:
+    """A choice among patches that is ready to be made.
+
+    Attributes
+    ----------
+    problem : Problem
+        The data and the sources, over the union of the patches.
+    patches : list
+        The patches, as they were given.
+    members : list of ndarray of int
+        The sources of each, as indices into ``problem.sources``.
+    centers : ndarray of int, shape (n_patches,)
+        The central source of each, likewise.
+    bases : Sources
+        The field patterns of each.
+    """
+
+    problem: Problem
+    patches: list[OneRegion]
+    members: list[Array]
+    centers: Array
+    bases: Sources
+
+    def scores(self, stats: Statistics) -> Array:
+        """Get the statistic of every patch; larger is more likely."""
+        return self.problem.method.scan(stats, self.bases, 1).values
+
+    def to_stc(self, values: Array, reduce: np.ufunc = np.maximum) -> SourceMap:
+        """Give each source the reduction of the values of the patches that hold it."""
+        sources = np.concatenate(self.members)
+        order = np.argsort(sources, kind="stable")
+        spread = np.repeat(values, [len(indices) for indices in self.members])[order]
+        starts = np.searchsorted(sources[order], np.arange(len(self.problem.region)))
+        return make_map(self.problem, reduce.reduceat(spread, starts))
+
+
+def prepare_patches(
+    epochs: mne.BaseEpochs | mne.Evoked,
+    forward: mne.Forward,
+    patches: Sequence[OneRegion],
+    *,
+    null: bool = False,
+    alpha: float = 0.8,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    **options: Any,
+) -> PatchProblem:
+    """Check the arguments of :func:`patch_glrt`, and find each patch's patterns.
+
+    With ``null``, nothing that is estimated depends on the signs of the epochs.
+    """
+    check_type("forward", forward, mne.Forward)
+    check_alpha(alpha)
+    if type(patches) not in (list, tuple):
+        raise TypeError(
+            f"patches must be a list of labels, got {type(patches).__name__}. Make one "
+            "with make_patches, or read an atlas."
+        )
+    if len(patches) == 0:
+        raise ValueError("The list of patches is empty. Make one with make_patches.")
+    members = find_members(forward, patches)
+    # The published ratio lets each pattern have its own time course.
+    method = Mldf(fmin, fmax, rotating=isinstance(options.get("noise_cov"), str))
+    problem = prepare(method, epochs, forward, merged(patches), null=null, **options)
+    members = [np.searchsorted(problem.region.indices, found) for found in members]
+    bases = patch_bases(problem.sources, members, problem.summarize(None), alpha)
+    centers = central_sources(problem.sources.positions, members)
+    return PatchProblem(problem, list(patches), members, centers, bases)
+
+
+def check_alpha(alpha: float) -> None:
+    check_type("alpha", alpha, Real)
+    if not 0 < alpha <= 1:
+        raise ValueError(f"alpha must be above 0 and at most 1, got {alpha}.")

@@ -1,0 +1,1 @@
+"""MLDF, MUSIC and the minimum-variance scan."""

@@ -1,0 +1,172 @@
+"""The localizers of the beamspace paper."""
+
+import mne
+
+from mne_beamspace._core.mldf import Mldf
+from mne_beamspace._methods.beamspace.api import BeamspaceLike
+from mne_beamspace._methods.scans.maths.music import Music
+from mne_beamspace._methods.scans.maths.mvb import Mvb
+from mne_beamspace._prepare.inputs import Instance, NoiseLike
+from mne_beamspace._prepare.lattice import BemLike, TransLike
+from mne_beamspace._prepare.regions import RegionLike
+from mne_beamspace._prepare.stated_rank import Rank
+from mne_beamspace._solve.results import Localization
+from mne_beamspace._solve.steps import localize, shared_options
+from mne_beamspace._utils.docs import fill_docs
+from mne_beamspace._utils.logging import Verbose, verbose
+
+
+@verbose
+@fill_docs
+def mldf(
+    inst: mne.BaseEpochs | mne.Evoked,
+    forward: mne.Forward,
+    label: RegionLike = None,
+    *,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    beamspace: BeamspaceLike = "auto",
+    noise_cov: NoiseLike = None,
+    n_dipoles: int = 1,
+    bem: BemLike = None,
+    trans: TransLike = None,
+    rank: Rank = None,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    rotating: bool = False,
+    verbose: Verbose = None,
+) -> Localization:
+    """Localize by maximum-likelihood dipole fitting.
+
+    This is the most accurate of the methods when trials are few.
+
+    Parameters
+    ----------
+    inst : mne.Epochs | mne.Evoked
+        The data.
+    {forward}
+    {label}
+    {window}
+    {beamspace}
+    {noise_cov}
+    {n_dipoles}
+    {bem}
+    {rank}
+    fmin, fmax : float | None
+        The band of the response in Hz. Without either, a smooth response is favoured
+        as far as the data agree; with ``noise_cov="window"``, all frequencies count.
+    rotating : bool
+        Whether the orientation may change over the window.
+    %(verbose)s
+
+    Returns
+    -------
+    {stc_dipoles}
+
+    Notes
+    -----
+    The map is the posterior probability of each source, given that the region holds
+    the dipole. The dipole is placed where the expected distance to the truth is least,
+    which need not be the map's highest point. With ``noise_cov="window"``, the map is
+    the published likelihood ratio, and the dipole is at its peak.
+    """
+    return localize(
+        Mldf(fmin, fmax, rotating), inst, forward, label, **shared_options(locals())
+    )
+
+
+@verbose
+@fill_docs
+def music(
+    inst: Instance,
+    forward: mne.Forward,
+    label: RegionLike = None,
+    *,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    beamspace: BeamspaceLike = "auto",
+    noise_cov: NoiseLike = None,
+    n_dipoles: int | str = 1,
+    bem: BemLike = None,
+    trans: TransLike = None,
+    rank: Rank = None,
+    info: mne.Info | None = None,
+    verbose: Verbose = None,
+) -> Localization:
+    """Localize by multiple signal classification (MUSIC).
+
+    Parameters
+    ----------
+    inst : mne.Epochs | mne.Evoked | mne.Covariance
+        The data. From Epochs, the response that is locked to the stimulus is
+        localized; for induced activity, pass its covariance.
+    {forward}
+    {label}
+    {window}
+    {beamspace}
+    {noise_cov}
+    {n_dipoles_auto}
+    {bem}
+    {rank}
+    {info}
+    %(verbose)s
+
+    Returns
+    -------
+    {stc_dipoles}
+
+    Notes
+    -----
+    The map is ``1 / (1 - c**2)``, with ``c`` the correlation of each whitened lead
+    field with the signal subspace. ``n_dipoles="auto"`` counts independent time
+    courses, so that fully correlated sources count as one.
+    """
+    return localize(Music(), inst, forward, label, **shared_options(locals()))
+
+
+@verbose
+@fill_docs
+def mvb(
+    inst: Instance,
+    forward: mne.Forward,
+    label: RegionLike = None,
+    *,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    beamspace: BeamspaceLike = "auto",
+    noise_cov: NoiseLike = None,
+    n_dipoles: int = 1,
+    bem: BemLike = None,
+    trans: TransLike = None,
+    rank: Rank = None,
+    info: mne.Info | None = None,
+    verbose: Verbose = None,
+) -> Localization:
+    """Localize with the minimum-variance beamformer.
+
+    Parameters
+    ----------
+    inst : mne.Epochs | mne.Evoked | mne.Covariance
+        The data. From Epochs, the response that is locked to the stimulus is
+        localized; for induced activity, pass its covariance.
+    {forward}
+    {label}
+    {window}
+    {beamspace}
+    {noise_cov}
+    {n_dipoles}
+    {bem}
+    {rank}
+    {info}
+    %(verbose)s
+
+    Returns
+    -------
+    {stc_dipoles}
+
+    Notes
+    -----
+    The map is the output power of each source's filter over its power on noise alone.
+    For the filters themselves, see :func:`make_lcmv`.
+    """
+    return localize(Mvb(), inst, forward, label, **shared_options(locals()))

@@ -1,0 +1,56 @@
+"""Multiple signal classification."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.kernel import Projection, Sources
+from mne_beamspace._core.method import Method, Scan, reciprocal_gap, with_posterior
+from mne_beamspace._core.posterior import project_with_prior
+from mne_beamspace._core.statistics import Statistics
+
+_PUBLISHED_SHARE = 0.06  # of the dimensions make up the paper's signal subspace
+
+
+@dataclass(frozen=True)
+class Music(Method):
+    r"""How nearly each whitened lead field :math:`V` lies in the signal subspace.
+
+    The map is :math:`1 / \lambda_{min}(V^T E_n E_n^T V)`, with :math:`E_n` the noise
+    eigenvectors of the whitened data covariance.
+    """
+
+    name = "music"
+    takes_covariance = True
+    counts_sources = True
+    maps_all_at_once = True
+
+    def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
+        """Rate every source."""
+        directions, energies = stats.components()
+        size = subspace_size(stats, energies, n_dipoles)
+        seen = project_with_prior(sources, stats.whitener, directions)
+        values, moments = self.spectrum(stats, seen, energies, size)
+        if stats.kind != "response":
+            return Scan(values, moments)
+        return with_posterior(values, seen, np.sqrt(energies[:size]))
+
+    def spectrum(
+        self, stats: Statistics, seen: Projection, energies: Array, size: int
+    ) -> tuple[Array, Array]:
+        """Get the map and the orientations, with ``size`` components as signal."""
+        subspace = replace(seen, coordinates=seen.coordinates[..., :size])
+        fraction, moments = subspace.strongest()
+        return reciprocal_gap(fraction), moments
+
+
+def subspace_size(stats: Statistics, energies: Array, n_dipoles: int) -> int:
+    """Choose how many of the leading components make up the signal subspace."""
+    if stats.kind == "response":  # sources outside the region take up room too
+        size = max(n_dipoles, stats.count_components())
+    elif stats.kind == "published":
+        size = max(n_dipoles, round(_PUBLISHED_SHARE * len(stats.signal)))
+    else:
+        size = n_dipoles
+    return int(min(size, max(np.sum(energies > 1e-12 * energies[0]), 1)))

@@ -1,0 +1,1 @@
+"""G-MUSIC and SAFFIRE."""

@@ -1,0 +1,137 @@
+"""Localizers for recordings of few samples."""
+
+import mne
+
+from mne_beamspace._core.kernel import Sources
+from mne_beamspace._core.search import Fit, locate
+from mne_beamspace._core.statistics import Statistics
+from mne_beamspace._methods.beamspace.api import BeamspaceLike
+from mne_beamspace._methods.scans.maths.music import Music
+from mne_beamspace._methods.short.maths.gmusic import GMusic, count_merged
+from mne_beamspace._methods.short.maths.saffire import Saffire
+from mne_beamspace._prepare.inputs import Instance, NoiseLike
+from mne_beamspace._prepare.lattice import BemLike, TransLike
+from mne_beamspace._prepare.regions import RegionLike
+from mne_beamspace._prepare.stated_rank import Rank
+from mne_beamspace._solve.results import Localization
+from mne_beamspace._solve.steps import localize, shared_options
+from mne_beamspace._utils.docs import fill_docs
+from mne_beamspace._utils.logging import Verbose, verbose, warn
+
+
+@verbose
+@fill_docs
+def gmusic(
+    inst: Instance,
+    forward: mne.Forward,
+    label: RegionLike = None,
+    *,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    beamspace: BeamspaceLike = "auto",
+    noise_cov: NoiseLike = None,
+    n_dipoles: int | str = 1,
+    bem: BemLike = None,
+    trans: TransLike = None,
+    rank: Rank = None,
+    info: mne.Info | None = None,
+    verbose: Verbose = None,
+) -> Localization:
+    """Localize by G-MUSIC, which corrects MUSIC's spectrum for few samples.
+
+    Parameters
+    ----------
+    inst : mne.Epochs | mne.Evoked | mne.Covariance
+        The data. There may be fewer samples than dimensions. The ``nfree`` of a
+        covariance must be its number of independent samples.
+    {forward}
+    {label}
+    {window}
+    {beamspace}
+    {noise_cov}
+    {n_dipoles_auto}
+    {bem}
+    {rank}
+    {info}
+    %(verbose)s
+
+    Returns
+    -------
+    {stc_dipoles}
+
+    Notes
+    -----
+    The map estimates ``c**2``, with ``c`` the correlation of each whitened lead field
+    with the true signal subspace. It scatters about 1 at a source, and so may pass it.
+    On this scale, the map of :func:`music` is ``1 - 1 / stc.data``.
+
+    The correction needs signal eigenvalues that lie clear of the noise's. Any that
+    does not is weighted as in MUSIC, with a warning.
+    """
+    return localize(GMusic(), inst, forward, label, **shared_options(locals()))
+
+
+@verbose
+@fill_docs
+def saffire(
+    inst: mne.BaseEpochs | mne.Evoked,
+    forward: mne.Forward,
+    label: RegionLike = None,
+    *,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    beamspace: BeamspaceLike = "auto",
+    noise_cov: NoiseLike = None,
+    n_dipoles: int | str = 1,
+    bem: BemLike = None,
+    trans: TransLike = None,
+    rank: Rank = None,
+    model_error: float = 0.1,
+    verbose: Verbose = None,
+) -> Localization:
+    """Localize and count sources by source affine image reconstruction (SAFFIRE).
+
+    It needs no data covariance, so that it works with correlated sources and on a
+    single sample (``tmin=tmax``). Over a longer window, the samples' powers are added.
+
+    Parameters
+    ----------
+    inst : mne.Epochs | mne.Evoked
+        The data.
+    {forward}
+    {label}
+    {window}
+    {beamspace}
+    {noise_cov}
+    {n_dipoles_auto}
+    {bem}
+    {rank}
+    model_error : float
+        The expected error of the lead fields, as a fraction of their norm. What an
+        error of this size could cause is not taken for a source.
+    %(verbose)s
+
+    Returns
+    -------
+    {stc_dipoles}
+
+    Notes
+    -----
+    The map is sparse. At each source that was found, it is the root-mean-square size
+    of that source's whitened field, and elsewhere zero. It shows all sources that
+    stand out, even if ``n_dipoles`` asks only for the strongest.
+    """
+    method = Saffire(model_error)
+    return localize(method, inst, forward, label, **shared_options(locals()))
+
+
+@locate.register
+def _locate_with_warning(
+    method: GMusic, stats: Statistics, sources: Sources, n_dipoles: int
+) -> Fit:
+    if merged := count_merged(stats, n_dipoles):
+        warn(
+            f"{merged} signal eigenvalue(s) are not clear of the noise, so G-MUSIC "
+            "falls back on MUSIC's weights for them. Use more data or fewer dipoles."
+        )
+    return locate.dispatch(Music)(method, stats, sources, n_dipoles)

@@ -1,0 +1,178 @@
+"""Take the data out of Epochs, an Evoked or a Covariance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.statistics import Trials
+from mne_beamspace._prepare.channels import (
+    check_finite,
+    covariance_matrix,
+    indices_of,
+    live_channels,
+)
+from mne_beamspace._prepare.sensors import Space
+from mne_beamspace._utils.checks import check_type
+
+_SAMPLES_PER_CHANNEL = 4  # enough to show the rank
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Finite data from channels that are not flat.
+
+    Attributes
+    ----------
+    ch_names : list of str
+        The channels.
+    data : ndarray, shape (n_epochs, n_channels, n_times)
+        The data; perhaps the user's own array, and never to be written to.
+    samples : ndarray, shape (n_channels, n_samples)
+        Some of the data, spread over all epochs and in order of time.
+    times : ndarray, shape (n_times,)
+        The times of an epoch.
+    sfreq, window, baseline, nave
+        As in :class:`~mne_beamspace._core.statistics.Trials`.
+    """
+
+    ch_names: list[str]
+    data: Array
+    samples: Array
+    times: Array
+    sfreq: float
+    window: slice
+    baseline: slice
+    nave: int
+
+    def trials(self, space: Space) -> Trials:
+        """Map the data into a space."""
+        data, tmin = space.matrix @ self.data, self.times[0]
+        return Trials(data, self.sfreq, self.window, self.baseline, self.nave, tmin)
+
+
+def read_recording(
+    inst: mne.BaseEpochs | mne.Evoked,
+    names: Sequence[str],
+    tmin: float | None,
+    tmax: float | None,
+) -> Recording:
+    """Get the named channels, and find the window and the baseline."""
+    window = find_window(inst.times, inst.info["sfreq"], tmin, tmax)
+    data = read_data(inst, names)
+    data = data if data.ndim == 3 else data[None]
+    samples = _spread_samples(data)
+    live = live_channels(inst.info, names, samples)
+    if not live.all():
+        data, samples = data[:, live], samples[live]
+        names = [name for name, ok in zip(names, live) if ok]
+    baseline = _find_baseline(inst, window)
+    nave = inst.nave if isinstance(inst, mne.Evoked) else 1
+    return Recording(
+        list(names),
+        data,
+        samples,
+        inst.times,
+        inst.info["sfreq"],
+        window,
+        baseline,
+        nave,
+    )
+
+
+def read_data(
+    inst: mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked, names: Sequence[str]
+) -> Array:
+    """Get finite, real data of the named channels, leaving ``inst`` as it is."""
+    picks = indices_of(names, inst.ch_names)
+    if isinstance(inst, mne.BaseEpochs):
+        data = _epochs_data(inst)
+        if not np.array_equal(picks, np.arange(data.shape[1])):
+            data = data[:, picks]
+    else:
+        data = inst.get_data(picks)
+    if np.iscomplexobj(data):
+        raise TypeError("The data are complex. Use their real part, or use make_dics.")
+    with np.errstate(invalid="ignore"):
+        sums = np.atleast_2d(data @ np.ones(data.shape[-1])).sum(axis=0)
+    check_finite(sums, names, "The data hold")
+    return data
+
+
+def live_in_covariance(
+    info: mne.Info, names: Sequence[str], cov: mne.Covariance
+) -> list[str]:
+    """Leave out the channels that a covariance shows to be flat."""
+    matrix = covariance_matrix(cov, names)
+    if (matrix.diagonal() > 0).all():
+        return list(names)
+    values, vectors = np.linalg.eigh(matrix)
+    root = vectors * np.sqrt(values.clip(0)) * (matrix.diagonal() > 0)[:, None]
+    live = live_channels(info, names, np.hstack([root, -root]))
+    return [name for name, ok in zip(names, live) if ok]
+
+
+def check_instance(inst: object, *allowed: type) -> None:
+    """Refuse data of the wrong kind, and say how to get the right one."""
+    hint = ""
+    if isinstance(inst, mne.io.BaseRaw):
+        hint = "Cut it into trials with mne.Epochs."
+    elif isinstance(inst, np.ndarray):
+        hint = "Wrap it in mne.EpochsArray, so that channels and times are known."
+    elif isinstance(inst, mne.Evoked):
+        hint = "This needs the single trials."
+    elif isinstance(inst, mne.Covariance):
+        hint = "This needs time courses; music and mvb take a Covariance."
+    check_type("The data", inst, *allowed, hint=hint)
+
+
+def find_window(
+    times: Array, sfreq: float, tmin: float | None, tmax: float | None
+) -> slice:
+    """Round a window to the nearest samples."""
+    start = times[0] if tmin is None else tmin
+    stop = times[-1] if tmax is None else tmax
+    slack = 1.001 / sfreq
+    if not all(times[0] - slack <= edge <= times[-1] + slack for edge in (start, stop)):
+        raise ValueError(
+            f"The window from tmin={tmin} to tmax={tmax} lies outside the data, which "
+            f"run from {times[0]:.4g} to {times[-1]:.4g} s. Give times in that range, "
+            "in seconds."
+        )
+    if start > stop:
+        raise ValueError(f"tmin={tmin} must not be later than tmax={tmax}.")
+    first, last = (int(np.abs(times - edge).argmin()) for edge in (start, stop))
+    return slice(first, last + 1)
+
+
+def _find_baseline(inst: mne.BaseEpochs | mne.Evoked, window: slice) -> slice:
+    """Take the declared baseline, if it can be one, or else all up to the stimulus."""
+    times, slack = inst.times, 0.5 / inst.info["sfreq"]
+    start, stop = inst.baseline or (None, None)
+    if stop is None or stop > max(0, times[window.start]) + slack:
+        start, stop = None, 0.0
+    first = 0 if start is None else int(np.searchsorted(times, start - slack))
+    last = int(np.searchsorted(times, stop + slack))
+    if window.start > first:
+        last = min(last, window.start)
+    return slice(first, last) if last - first > 1 else slice(0, 0)
+
+
+def _epochs_data(epochs: mne.BaseEpochs) -> Array:
+    if not epochs.preload:  # loading drops epochs, which must not show in the input
+        epochs = epochs.copy().drop_bad(verbose="error")
+    if len(epochs) == 0:
+        raise ValueError(
+            "No epochs are left. See epochs.drop_log for why, and relax the "
+            "rejection or the selection."
+        )
+    return epochs.get_data(copy=False, verbose="error")
+
+
+def _spread_samples(data: Array) -> Array:
+    n_epochs, n_channels, n_times = data.shape
+    count = -(-_SAMPLES_PER_CHANNEL * n_channels // n_epochs)
+    picks = np.linspace(0, n_times - 1, min(max(count, 2), n_times)).round().astype(int)
+    return data[..., picks].transpose(1, 2, 0).reshape(n_channels, -1)

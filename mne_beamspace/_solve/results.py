@@ -1,0 +1,61 @@
+"""From arrays back to MNE objects."""
+
+from typing import TypeAlias
+
+import mne
+import numpy as np
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.moments import TimeCourse
+from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._prepare.problem import Problem
+from mne_beamspace._prepare.regions import HEMISPHERES, subject_of
+
+SourceMap: TypeAlias = (
+    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+)
+Localization = tuple[SourceMap, list[mne.Dipole]]
+
+
+def region_vertices(region: Region) -> list[Array]:
+    """List the region's vertices in each part of the source space."""
+    src = region.forward["src"]
+    inside = np.zeros(region.forward["nsource"], dtype=bool)
+    inside[region.indices] = True
+    masks = np.split(inside, np.cumsum([s["nuse"] for s in src])[:-1])
+    vertices = [s["vertno"][mask] for s, mask in zip(src, masks)]
+    if src.kind == "surface" and len(src) == 1:
+        vertices.insert(int(src[0]["id"] == HEMISPHERES["lh"]), np.zeros(0, dtype=int))
+    return vertices
+
+
+def make_stc(
+    region: Region, values: Array, tmin: float = 0.0, tstep: float = 1.0
+) -> SourceMap:
+    """Put ``(n_sources,)`` or ``(n_sources, n_times)`` values on a region."""
+    src = region.forward["src"]
+    classes = {"surface": mne.SourceEstimate, "mixed": mne.MixedSourceEstimate}
+    return classes.get(src.kind, mne.VolSourceEstimate)(
+        np.reshape(values, (len(region), -1)),
+        region_vertices(region),
+        tmin=tmin,
+        tstep=tstep,
+        subject=subject_of(src),
+    )
+
+
+def make_map(problem: Problem, values: Array) -> SourceMap:
+    """Put one value on each source, at the middle of the window."""
+    tstep = 1 / problem.trials.sfreq if problem.trials else 1.0
+    middle = problem.times[len(problem.times) // 2]
+    return make_stc(problem.region, values, middle, tstep)
+
+
+def make_dipole(
+    course: TimeCourse, times: Array, name: str | None = None
+) -> mne.Dipole:
+    """Make a dipole with one row for each time."""
+    positions = np.tile(course.dipole.position, (len(times), 1))
+    return mne.Dipole(
+        times, positions, course.amplitude, course.orientation, course.gof, name
+    )

@@ -1,0 +1,1 @@
+"""Logging, docstrings, argument checks and HTML."""

@@ -1,0 +1,1 @@
+"""What can run any of the methods."""

@@ -1,0 +1,245 @@
+"""Confidence regions, from resampling the epochs."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+from scipy.spatial import KDTree
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.kernel import Sources
+from mne_beamspace._core.moments import fit_time_courses
+from mne_beamspace._core.posterior import prepare_for
+from mne_beamspace._core.search import locate
+from mne_beamspace._core.statistics import Estimator, Statistics
+from mne_beamspace._methods.patches.problem import PatchProblem
+from mne_beamspace._prepare.problem import Problem, prepare
+from mne_beamspace._prepare.recording import check_instance
+from mne_beamspace._prepare.regions import RegionLike
+from mne_beamspace._solve.results import make_map
+from mne_beamspace._solve.steps import count_dipoles, interference, make_method
+from mne_beamspace._utils.checks import check_count
+from mne_beamspace._utils.docs import fill_docs
+from mne_beamspace._utils.logging import Verbose, verbose, warn
+from mne_beamspace._workflows.confidence.draws import (
+    PATCH_METHOD,
+    Rng,
+    epochs_of,
+    make_seed,
+    map_draws,
+    read_patches,
+)
+from mne_beamspace._workflows.confidence.maths.resampling import (
+    DipoleTask,
+    PatchTask,
+    Resamples,
+    hold_noise,
+)
+from mne_beamspace._workflows.confidence.result import Bootstrap
+
+_TRUSTED_EPOCHS = 10
+_TOLERANCE_RANGE = (5e-5, 5e-4)  # of the refinement, in metres
+_REFINED_SPACING = 0.5  # share of the grid's error that refinement leaves
+_MAX_UNSETTLED = 0.05
+
+
+@verbose
+@fill_docs
+def bootstrap(
+    epochs: mne.BaseEpochs,
+    forward: mne.Forward,
+    label: RegionLike = None,
+    *,
+    method: str = "mldf",
+    n_resamples: int = 1000,
+    n_epochs: int | None = None,
+    rng: Rng = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> Bootstrap:
+    """Find how far a localization can be trusted, by resampling the epochs.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        The single trials.
+    {forward}
+    {label}
+    {method}
+    n_resamples : int
+        The number of resamples.
+    n_epochs : int | None
+        The number of epochs that each resample draws, with replacement. ``None`` is
+        as many as there are; fewer show how a shorter experiment would scatter.
+    {rng}
+    {n_jobs}
+    %(verbose)s
+    **options : dict
+        The localizer's keywords, such as ``tmin``, ``tmax``, ``n_dipoles`` and
+        ``bem``.
+
+    Returns
+    -------
+    bootstrap : Bootstrap
+        The scatter of the positions, with its centre and confidence radius.
+
+    See Also
+    --------
+    permutation_test
+
+    Notes
+    -----
+    The beamspace, the temporal filter, any nulls on activity outside the region and
+    the count for ``n_dipoles="auto"`` come from all the epochs, and are held.
+
+    The radius supposes that the region holds a source. Noise alone also has a best
+    position, so ask :func:`permutation_test` first.
+    """
+    check_instance(epochs, mne.BaseEpochs)
+    plan = _Plan(
+        check_count("n_resamples", n_resamples, 2),
+        None if n_epochs is None else check_count("n_epochs", n_epochs),
+        make_seed(rng),
+        n_jobs,
+    )
+    if method == PATCH_METHOD:
+        return _resample_patches(read_patches(epochs, forward, label, options), plan)
+    localizer, options = make_method(method, options, PATCH_METHOD)
+    return _resample_dipoles(
+        prepare(localizer, epochs, forward, label, **options), plan
+    )
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """How many resamples to draw, of how many epochs, and where to run them."""
+
+    n_resamples: int
+    n_drawn: int | None
+    seed: int
+    n_jobs: int | None
+
+    def start(
+        self, problem: Problem, sources: Sources
+    ) -> tuple[Statistics, Resamples, Sources]:
+        """Summarize all the data, set up the draws, and ready the sources for them."""
+        n_epochs, summarize = len(epochs_of(problem).data), problem.summarize
+        n_drawn, stats = self.n_drawn or n_epochs, summarize(None)
+        _check_epochs(problem, stats, n_epochs, n_drawn)
+        nulls = interference(problem, stats)
+        stats = stats.without(nulls)
+        # The noise is estimated anew for a shorter experiment, which would know it less
+        # well, and for the published methods, whose scatter comes largely from it.
+        whole = stats.kind == "response" and n_drawn == n_epochs
+        if whole and isinstance(summarize, Estimator):
+            summarize, nulls = hold_noise(summarize, stats), nulls[:0]
+            sources = prepare_for(sources, stats.whitener)
+        return stats, Resamples(summarize, nulls, n_epochs, n_drawn, self.seed), sources
+
+    def run(self, task: DipoleTask | PatchTask, message: str) -> Array:
+        """Get ``(n_dipoles, n_resamples)`` records."""
+        return map_draws(task, self.n_resamples, self.n_jobs, message).T
+
+
+def _resample_dipoles(problem: Problem, plan: _Plan) -> Bootstrap:
+    region, task = problem.region, _dipole_task(problem, plan)
+    records = plan.run(task, "Resampling")
+    density = np.bincount(records["index"].ravel(), minlength=len(region))
+    modes = [int(np.bincount(indices).argmax()) for indices in records["index"]]
+    spacing = np.nan_to_num([region.spacing_at(mode) for mode in modes], posinf=0)
+    if any(region.on_rim(mode) for mode in modes):
+        warn(
+            f"The commonest position is on the rim of the region {region.name}, so the "
+            "source may lie outside, and the radius be too small. Check with a larger "
+            "region."
+        )
+    if problem.head is not None:
+        records = plan.run(_with_refinement(task, problem, records), "Refining")
+        spacing *= _REFINED_SPACING
+    if (unsettled := 1 - records["converged"].mean()) > _MAX_UNSETTLED:
+        warn(
+            f"The fit did not converge in {100 * unsettled:.0f} % of the resamples. "
+            "Try fewer dipoles."
+        )
+    return Bootstrap._of(
+        _make_dipoles(records, problem.times),
+        make_map(problem, density / plan.n_resamples),
+        method=problem.method.name,
+        n_epochs=task.resamples.n_epochs,
+        n_drawn=task.resamples.n_drawn,
+        spacing=spacing,
+        candidates=problem.sources.positions,
+    )
+
+
+def _dipole_task(problem: Problem, plan: _Plan) -> DipoleTask:
+    """Localize all the data, for the dipoles to which the resamples' are matched."""
+    method = problem.method
+    stats, resamples, sources = plan.start(problem, problem.sources)
+    fit = locate(method, stats, sources, count_dipoles(problem, stats))
+    courses = fit_time_courses(stats, fit.dipoles, method.rotating)
+    reference = np.array([course.dipole.position for course in courses])
+    return DipoleTask(resamples, method, sources, reference)
+
+
+def _with_refinement(task: DipoleTask, problem: Problem, records: Array) -> DipoleTask:
+    """Compute lead fields once, around all the sources that a resample chose."""
+    assert problem.head is not None
+    lattice = problem.head.lattice(problem.region, problem.space, records["index"])
+    scatter = np.linalg.norm(records["position"].std(axis=1), axis=1).min()
+    tolerance = float(np.clip(scatter / 10, *_TOLERANCE_RANGE))
+    return replace(task, refinement=(lattice, tolerance))
+
+
+def _resample_patches(patches: PatchProblem, plan: _Plan) -> Bootstrap:
+    problem = patches.problem
+    _, resamples, bases = plan.start(problem, patches.bases)
+    centers = problem.sources[patches.centers]
+    task = PatchTask(resamples, problem.method, bases, centers)
+    (records,) = plan.run(task, "Resampling")
+    wins = np.bincount(records["index"], minlength=len(centers)) / plan.n_resamples
+    gaps = KDTree(centers.positions).query(centers.positions[wins.argmax()], k=5)[0][1:]
+    return Bootstrap._of(
+        _make_dipoles(records[None], problem.times),
+        patches.to_stc(wins),
+        method=PATCH_METHOD,
+        n_epochs=resamples.n_epochs,
+        n_drawn=resamples.n_drawn,
+        spacing=np.array([gaps[np.isfinite(gaps)].mean() if len(centers) > 1 else 0]),
+        candidates=problem.sources.positions,
+        wins=wins,
+    )
+
+
+def _make_dipoles(records: Array, times: Array) -> list[mne.Dipole]:
+    columns = "position", "amplitude", "orientation", "gof"
+    return [
+        mne.Dipole(times[rows["sample"]], *(rows[name].copy() for name in columns))
+        for rows in records
+    ]
+
+
+def _check_epochs(
+    problem: Problem, stats: Statistics, n_epochs: int, n_drawn: int
+) -> None:
+    if n_drawn > n_epochs:
+        raise ValueError(
+            f"n_epochs={n_drawn} is more than the {n_epochs} epochs that there are. "
+            "Resampling cannot tell what more data would show."
+        )
+    if n_epochs < _TRUSTED_EPOCHS:
+        warn(
+            f"Resamples of only {n_epochs} epochs say little about the noise, so the "
+            f"confidence radius is not to be trusted. Use at least {_TRUSTED_EPOCHS}."
+        )
+    if stats.kind == "published":
+        distinct = n_epochs * (1 - (1 - 1 / n_epochs) ** n_drawn)
+        n_samples = stats.n_samples - (n_epochs - distinct) * len(problem.times)
+        if n_samples < problem.space.n_dims:
+            warn(
+                f"A resample holds about {max(n_samples, 0):.0f} distinct noise "
+                f"samples, too few for dimension {problem.space.n_dims}, so its "
+                "position means little. Use a smaller beamspace, or noise_cov=None."
+            )

@@ -1,0 +1,183 @@
+"""Significance maps, from flipping the signs of epochs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import mne
+import numpy as np
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.kernel import Sources
+from mne_beamspace._core.method import Method, Scan
+from mne_beamspace._core.noise.temporal import Band
+from mne_beamspace._core.posterior import prepare_for
+from mne_beamspace._core.statistics import Estimator, Statistics
+from mne_beamspace._prepare.problem import Problem, prepare
+from mne_beamspace._prepare.recording import check_instance
+from mne_beamspace._prepare.regions import RegionLike
+from mne_beamspace._solve.results import SourceMap, make_map
+from mne_beamspace._solve.steps import make_method
+from mne_beamspace._utils.checks import check_count
+from mne_beamspace._utils.docs import fill_docs
+from mne_beamspace._utils.logging import Verbose, logger, verbose, warn
+from mne_beamspace._workflows.confidence.draws import (
+    PATCH_METHOD,
+    Rng,
+    epochs_of,
+    make_seed,
+    map_draws,
+    read_patches,
+)
+from mne_beamspace._workflows.confidence.maths.flips import (
+    Flipper,
+    Flips,
+    MaximumTask,
+    Scores,
+    corrected_p_values,
+    has_own_estimator,
+)
+
+_ToStc = Callable[[Array, np.ufunc], SourceMap]
+
+_USUAL_LEVEL = 0.05
+
+
+@verbose
+@fill_docs
+def permutation_test(
+    epochs: mne.BaseEpochs,
+    forward: mne.Forward,
+    label: RegionLike = None,
+    *,
+    method: str = "mldf",
+    n_permutations: int = 1024,
+    rng: Rng = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> tuple[SourceMap, SourceMap]:
+    """Test a region for an evoked response, with p-values corrected over the region.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        The single trials.
+    {forward}
+    {label}
+    {method}
+    n_permutations : int
+        The number of patterns of signs, counting the data as they are. If there are
+        no more distinct ones (``2 ** (len(epochs) - 1)``), each is used once.
+    {rng}
+    {n_jobs}
+    %(verbose)s
+    **options : dict
+        The localizer's keywords, such as ``tmin`` and ``tmax``.
+
+    Returns
+    -------
+    stc : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+        The statistic: the method's map, with all of the data counted as noise.
+    p_values : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+        The share of the patterns whose highest value reaches each source's.
+
+    See Also
+    --------
+    bootstrap
+
+    Notes
+    -----
+    The null hypothesis is that the epochs are independent, and that each is as likely
+    as its negative. An offset that all epochs share violates it, so high-pass filter
+    data that have no baseline.
+
+    A small p-value says that a response shows at a source, and not that it arises
+    there: a strong one also shows at the neighbours, and from outside the region.
+    """
+    check_instance(epochs, mne.BaseEpochs)
+    limit, seed = check_count("n_permutations", n_permutations, 2), make_seed(rng)
+    setup = _patch_test if method == PATCH_METHOD else partial(_source_test, method)
+    test = setup(epochs, forward, label, options)
+    flips = Flips(len(test.flipper.estimator.responses), limit, seed)
+    _report(flips)
+    task = MaximumTask(flips, test.flipper, test.scores)
+    maxima = map_draws(task, len(flips), n_jobs, "Flipping signs")
+    observed = task.map(0)
+    p_values = corrected_p_values(observed, maxima)
+    return test.to_stc(observed, np.maximum), test.to_stc(p_values, np.minimum)
+
+
+@dataclass(frozen=True)
+class _Test:
+    """The data, the statistic, and the way to map values where candidates overlap."""
+
+    flipper: Flipper
+    scores: Scores
+    to_stc: _ToStc
+
+    @classmethod
+    def of(
+        cls, method: Method, problem: Problem, candidates: Sources, to_stc: _ToStc
+    ) -> "_Test":
+        assert isinstance(problem.summarize, Estimator)
+        flipper = Flipper.of(method, problem.summarize, epochs_of(problem))
+        if flipper.trials is None:  # all patterns share one whitener
+            candidates = prepare_for(candidates, flipper.estimator(None).whitener)
+        return cls(flipper, Scores(method, candidates, problem.n_dipoles or 1), to_stc)
+
+
+class _WithSharedEstimator(Method):
+    """Stands in for a method, to get the summary that it would replace by its own."""
+
+    def __init__(self, method: Method) -> None:
+        self._method = method
+
+    @property
+    def band(self) -> Band:
+        return self._method.band
+
+    def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
+        return self._method.scan(stats, sources, n_dipoles)
+
+
+def _source_test(
+    name: str,
+    epochs: mne.BaseEpochs,
+    forward: mne.Forward,
+    label: RegionLike,
+    options: dict[str, Any],
+) -> _Test:
+    method, options = make_method(name, options, PATCH_METHOD)
+    if options.get("bem") is not None:
+        raise ValueError("The test is of the forward's own sources. Leave bem out.")
+    if options.get("n_dipoles") == "auto":
+        raise ValueError(
+            "Counting the sources would look at the data before the test does. Give "
+            "n_dipoles as a number."
+        )
+    shared = _WithSharedEstimator(method) if has_own_estimator(method) else method
+    problem = prepare(shared, epochs, forward, label, null=True, **options)
+    return _Test.of(
+        method, problem, problem.sources, lambda values, _: make_map(problem, values)
+    )
+
+
+def _patch_test(
+    epochs: mne.BaseEpochs, forward: mne.Forward, labels: Any, options: dict[str, Any]
+) -> _Test:
+    patches = read_patches(epochs, forward, labels, options, null=True)
+    problem = patches.problem
+    return _Test.of(problem.method, problem, patches.bases, patches.to_stc)
+
+
+def _report(flips: Flips) -> None:
+    kind = "all" if flips.exhaustive else "a random"
+    logger.info(f"Using {kind} {len(flips)} patterns of {flips.n_epochs} signs")
+    if 1 / len(flips) > _USUAL_LEVEL:
+        warn(
+            f"No p-value can be below {1 / len(flips):.2g}, as there are only "
+            f"{len(flips)} patterns of signs. Reaching {_USUAL_LEVEL} takes at least 6 "
+            "epochs and n_permutations=20."
+        )

@@ -1,0 +1,39 @@
+"""The shortcuts of the scan kernel, against the plain computation."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mne_beamspace._core.kernel import Sources, leading_eigenpair
+from mne_beamspace._core.posterior import prepare_for, weigh_sources
+
+
+@pytest.mark.parametrize(
+    "spectrum", [(1, 2, 3), (0, 0, 1), (0, 1, 1), (1, 1, 1), (0, 0, 0), (0, 0.99, 1)]
+)
+@pytest.mark.parametrize("scale", [1e-30, 1e30])
+def test_leading_eigenpair(spectrum, scale):
+    axes = np.linalg.qr(np.random.default_rng(0).normal(size=(100, 3, 3)))[0]
+    axes[0] = np.eye(3)
+    matrices = (axes * spectrum) @ axes.swapaxes(1, 2)
+    values, vectors = leading_eigenpair(scale * matrices)
+    np.testing.assert_allclose(values / scale, spectrum[-1], atol=1e-11)
+    np.testing.assert_allclose(np.linalg.norm(vectors, axis=1), 1)
+    images = np.einsum("sij,sj->si", matrices, vectors)
+    np.testing.assert_allclose(images, spectrum[-1] * vectors, atol=1e-10)
+
+
+def test_prepared_sources_are_never_stale():
+    normal = np.random.default_rng(0).normal
+    axes, points = np.tile(np.eye(3), (70, 1, 1)), normal(size=(70, 3))
+    plain = Sources(normal(size=(70, 3, 10)), axes, points, axes[:, 2], 3)
+    whitener, signal = normal(size=(8, 10)), normal(size=(8, 4))
+    prepared = prepare_for(plain, whitener)
+    for gain in (plain.gain, normal(size=(70, 3, 10))):
+        for rows in (whitener, normal(size=(8, 10))):
+            fast, slow = (
+                weigh_sources(replace(sources, gain=gain), rows, signal)[0]
+                for sources in (prepared, plain)
+            )
+            np.testing.assert_allclose(fast, slow)
