@@ -11,8 +11,10 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 import mne_beamspace as mb
+from mne_beamspace._methods.patches.maths.patterns import PatchModel
 from mne_beamspace._methods.patches.maths.tiling import Mesh
 from mne_beamspace._methods.patches.problem import prepare_patches
+from mne_beamspace._prepare.options import Options
 from mne_beamspace.datasets import _simulation as simulation
 
 from . import scenes
@@ -105,7 +107,12 @@ class Cortex:
         patches = [patch for area in AREAS for patch in self.patches[area]]
         sizes = np.repeat(AREAS, [len(self.patches[area]) for area in AREAS])
         scan = prepare_patches(
-            epochs, self.forward, patches, noise_cov=noise_cov, **WINDOW
+            epochs,
+            self.forward,
+            patches,
+            PatchModel(),
+            0.8,
+            Options(noise_cov=noise_cov, **WINDOW),
         )
         scores = scan.scores(scan.problem.summarize(None))
         best = {a: self.patches[a][scores[sizes == a].argmax()] for a in AREAS}

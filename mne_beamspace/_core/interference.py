@@ -9,7 +9,7 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.posterior import weigh_sources
-from mne_beamspace._core.search import fields_of, locate
+from mne_beamspace._core.search import fields_of
 from mne_beamspace._core.statistics import Statistics
 
 _MAX_INTERFERERS = 2
@@ -86,7 +86,7 @@ def _inside(
     """Fit all of the region's dipoles, lest one be taken for an outside source."""
     if count == 1:
         return _likeliest(stats, region, *known)
-    fit = locate(Mldf(), stats.without(np.vstack(known)), region, count)
+    fit = Mldf().locate(stats.without(np.vstack(known)), region, count)
     fields = fields_of(fit.dipoles, free=False)
     evidence = max(np.max(np.asarray(scan.evidence)) for scan in fit.scans)
     return _Candidate(fit.dipoles[0].position, fields, evidence)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mne_beamspace._core.kernel import Sources, project
-from mne_beamspace._core.method import Method, Scan, inverse_data_root, reciprocal_gap
+from mne_beamspace._core.method import Method
 from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._core.posterior import weigh_sources
+from mne_beamspace._core.scan import Scan, inverse_data_root, reciprocal_gap
 from mne_beamspace._core.statistics import Statistics
 
 
@@ -15,9 +16,7 @@ from mne_beamspace._core.statistics import Statistics
 class Mldf(Method):
     r"""The likelihood of one dipole, with an unknown time course in a band.
 
-    With :math:`A = U^T Q^{-1} U` and :math:`B = U^T R^{-1} U`, the published map is
-    the largest generalized eigenvalue of :math:`(A, B)`, or :math:`|A| / |B|` for a
-    rotating dipole. The default values are :math:`\log(1 + \text{odds of a dipole})`.
+    The values are :math:`\log(1 + \text{odds of a dipole})`.
     """
 
     name = "mldf"
@@ -31,13 +30,34 @@ class Mldf(Method):
         """The frequencies of the response, where they are known."""
         return self.fmin, self.fmax
 
+    @property
+    def turns(self) -> bool:
+        """Whether the orientation may change over the window."""
+        return self.rotating
+
+    def published(self) -> Method:
+        """Get the paper's form."""
+        return PublishedMldf(self.fmin, self.fmax, self.rotating)
+
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""
-        if stats.kind == "response":
-            evidence, moments, temperature = weigh_sources(
-                sources, stats.whitener, stats.signal, self.rotating
-            )
-            return Scan(np.logaddexp(0, evidence), moments, evidence, temperature)
+        evidence, moments, temperature = weigh_sources(
+            sources, stats.whitener, stats.signal, self.rotating
+        )
+        return Scan(np.logaddexp(0, evidence), moments, evidence, temperature)
+
+
+class PublishedMldf(Mldf):
+    r"""The largest generalized eigenvalue of :math:`(A, B)`.
+
+    :math:`A = U^T Q^{-1} U` and :math:`B = U^T R^{-1} U`. A rotating dipole has the map
+    :math:`|A| / |B|`.
+    """
+
+    has_posterior = maps_posterior = maps_each_dipole = False
+
+    def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
+        """Rate every source."""
         seen = project(sources.gain, stats.whitener, inverse_data_root(stats))
         fraction, moments = seen.strongest()
         if self.rotating:

@@ -43,18 +43,14 @@ def fit_time_courses(
     fields = np.vstack([gain for gain, _ in bases]) @ stats.whitener.T
     data = stats.whitener @ stats.average
     weights = np.linalg.lstsq(fields.T, data, rcond=1e-8)[0]
-    residual = data - fields.T @ weights
-    if stats.kind == "covariance":
-        weights = np.linalg.norm(weights, axis=1, keepdims=True)
-        data, residual = data.reshape(-1, 1), residual.reshape(-1, 1)
-    gof = goodness_of_fit(data, residual)
+    gof = goodness_of_fit(*map(stats.over_time, (data, data - fields.T @ weights)))
+    weights = stats.over_time(weights)
 
     parts = np.split(np.arange(len(fields)), len(dipoles))
     courses = []
     for dipole, (_, axes), part in zip(dipoles, bases, parts):
         orientation, amplitude = _polar(weights[part].T @ axes, dipole, rotating)
-        if stats.kind == "covariance":
-            amplitude = np.abs(amplitude)
+        amplitude = stats.over_time(amplitude[None])[0]
         courses.append(TimeCourse(dipole, orientation, amplitude, gof))
     energies = [np.sum((fields[part].T @ weights[part]) ** 2) for part in parts]
     return [courses[i] for i in np.argsort(energies)[::-1]]

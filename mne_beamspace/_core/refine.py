@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.method import Method
+from mne_beamspace._core.scan import Scanner
 from mne_beamspace._core.search import Found, without_others
 from mne_beamspace._core.statistics import Statistics
 
@@ -88,7 +88,7 @@ class Lattice:
 
 
 def refine(
-    method: Method,
+    method: Scanner,
     stats: Statistics,
     dipoles: Sequence[Found],
     lattice: Lattice,
@@ -108,7 +108,7 @@ def refine(
 
 
 def _climb(
-    method: Method,
+    method: Scanner,
     stats: Statistics,
     lattice: Lattice,
     anchor: Sources,
@@ -122,9 +122,7 @@ def _climb(
         distance = np.linalg.norm(points - center, axis=1)
         usable = (distance <= lattice.radius) & lattice.allowed(points)
         usable[0] = True
-        sources = lattice.sources(anchor, points[usable])
-        if stats.kind == "published":
-            sources = sources.principal()[0]
+        sources = method.candidates(lattice.sources(anchor, points[usable]))
         scan = method.scan(stats, sources, 1)
         score = scan.values
         if scan.evidence is not None:  # weak evidence leaves a dipole near the grid

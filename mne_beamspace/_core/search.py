@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import singledispatch
 from itertools import combinations
 
 import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.method import Method, Scan
+from mne_beamspace._core.scan import Scan, Scanner
 from mne_beamspace._core.statistics import Statistics
 
 _REACH = 0.02  # how far a dipole may move in one refit, in metres
@@ -57,37 +56,34 @@ class Found:
 
 @dataclass(frozen=True)
 class Fit:
-    """The map, the dipoles, whether their refit settled, and the scans of each."""
+    """The map, the dipoles, whether they settled, each one's scan, and any doubts."""
 
     values: Array
     dipoles: list[Found]
     converged: bool = True
     scans: Sequence[Scan] = ()
+    warnings: Sequence[str] = ()
 
 
-@singledispatch
-def locate(method: Method, stats: Statistics, sources: Sources, n_dipoles: int) -> Fit:
-    """Find dipoles one by one, nulling those before, and then refit them jointly.
-
-    A method that finds all its dipoles at once registers its own version.
-    """
+def locate(method: Scanner, stats: Statistics, sources: Sources, n_dipoles: int) -> Fit:
+    """Find dipoles one by one, nulling those before, and then refit them jointly."""
     first = method.scan(stats, sources, n_dipoles)
     pick = first.choose(sources.positions)
     dipoles = [Found.at(pick, sources, first, pick)]
     if n_dipoles == 1:
         return Fit(first.values, dipoles, scans=[first])
     for remaining in range(n_dipoles - 1, 0, -1):
-        rest = without(stats, dipoles, method.rotating)
+        rest = without(stats, dipoles, method.turns)
         scan = method.scan(rest, sources, remaining)
         free = np.delete(np.arange(len(sources)), [d.index for d in dipoles])
         pick = free[_subset(scan, free).choose(sources.positions[free])]
         dipoles.append(Found.at(pick, sources, scan, pick))
     dipoles, converged = refit_jointly(method, stats, sources, dipoles)
-    if stats.kind != "response" or method.maps_all_at_once:
+    if not method.maps_each_dipole:
         return Fit(first.values, dipoles, converged)
     # The first map may peak between two sources. Each gets a map without the others.
     scans = [
-        method.scan(without_others(stats, dipoles, i, method.rotating), sources, 1)
+        method.scan(without_others(stats, dipoles, i, method.turns), sources, 1)
         for i in range(n_dipoles)
     ]
     return Fit(
@@ -96,7 +92,7 @@ def locate(method: Method, stats: Statistics, sources: Sources, n_dipoles: int) 
 
 
 def refit_jointly(
-    method: Method, stats: Statistics, sources: Sources, dipoles: list[Found]
+    method: Scanner, stats: Statistics, sources: Sources, dipoles: list[Found]
 ) -> tuple[list[Found], bool]:
     """Move each dipole in turn, and then pairs at once, while the fit improves.
 
@@ -106,8 +102,7 @@ def refit_jointly(
     everyone = range(len(dipoles))
     # Free orientations first, so that a wrong one cannot hold another dipole back.
     best, converged = _settle(method, stats, sources, dipoles, everyone, free=True)
-    # Most of a covariance's energy is not the dipoles', so it cannot judge a pair.
-    for pair in combinations(everyone, 2) if stats.kind != "covariance" else ():
+    for pair in combinations(everyone, 2) if method.refits_pairs else ():
         trial = list(best)
         trial[pair[0]], trial[pair[1]] = _best_pair(stats, sources, best, pair)
         trial, _ = _settle(method, stats, sources, trial, pair, free=True)
@@ -116,7 +111,7 @@ def refit_jointly(
             best, converged = _settle(
                 method, stats, sources, trial, everyone, free=True
             )
-    if method.rotating:
+    if method.turns:
         return best, converged
     return _settle(method, stats, sources, best, everyone, free=False)
 
@@ -145,7 +140,7 @@ def misfit(stats: Statistics, dipoles: Sequence[Found], free: bool) -> float:
 
 
 def _settle(
-    method: Method,
+    method: Scanner,
     stats: Statistics,
     sources: Sources,
     dipoles: list[Found],

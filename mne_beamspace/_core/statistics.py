@@ -1,7 +1,7 @@
 """What a method is given: trials in beamspace, and their whitened summary."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -56,10 +56,6 @@ class Statistics:
         The number :math:`\nu` of samples behind the noise covariance.
     average : ndarray, shape (n_dims, n_times)
         The response in the window, not whitened. Amplitudes are fitted to it.
-    kind : "response" | "published" | "covariance"
-        ``"response"`` has a likelihood that priors may join. ``"published"`` must be
-        scanned just as the paper has it. For ``"covariance"``, ``signal`` is the root
-        of the data covariance's excess over the noise.
     """
 
     whitener: Array
@@ -67,7 +63,6 @@ class Statistics:
     weights: Array
     n_samples: float
     average: Array
-    kind: str
 
     def without(self, fields: Array) -> "Statistics":
         """Null the topographies ``(n_fields, n_dims)``, whatever their time courses."""
@@ -85,15 +80,43 @@ class Statistics:
 
     def count_components(self) -> int:
         """Count the directions that hold more energy than noise would put there."""
-        n_white, energies = len(self.signal), self.components()[1]
-        if self.kind == "covariance":
-            edge = self.n_samples * ((1 + np.sqrt(n_white / self.n_samples)) ** 2 - 1)
-        else:
-            edge = (np.sqrt(n_white) + np.linalg.norm(self.weights)) ** 2
-        return int(np.sum(energies > max(1.5 * edge, 1e-8 * energies[0])))
+        energies = self.components()[1]
+        return int(np.sum(energies > max(1.5 * self.noise_edge, 1e-8 * energies[0])))
+
+    @property
+    def noise_edge(self) -> float:
+        """The energy of the strongest component of noise alone."""
+        return float(np.sqrt(len(self.signal)) + np.linalg.norm(self.weights)) ** 2
+
+    def over_time(self, courses: Array) -> Array:
+        """Get what is reported of rows that were fitted to ``average``."""
+        return courses
 
 
-Summarize = Callable[[Array | None], Statistics]
+class CovarianceStatistics(Statistics):
+    """Statistics whose signal is the root of a covariance's excess over the noise."""
+
+    @property
+    def noise_edge(self) -> float:
+        """The energy of the strongest component of noise alone."""
+        ratio = len(self.signal) / self.n_samples
+        return self.n_samples * ((1 + ratio**0.5) ** 2 - 1)
+
+    def over_time(self, courses: Array) -> Array:
+        """Get one root-mean-square sample, since there is no time axis."""
+        return np.linalg.norm(courses, axis=1, keepdims=True)
+
+
+class Noise(ABC):
+    """A noise covariance, as any resample of the epochs would estimate it."""
+
+    @abstractmethod
+    def __call__(self, counts: Array) -> tuple[Array, float]:
+        """Return the whitener and the number of samples behind it."""
+
+    def flipped(self, signs: Array) -> "Noise":
+        """Get the estimate from epochs with these signs, if it depends on them."""
+        return self
 
 
 @dataclass(frozen=True)
@@ -108,18 +131,17 @@ class Estimator:
         Each epoch's temporal components, already weighted.
     weights : ndarray, shape (n_components,)
         As in :class:`Statistics`.
-    noise : callable
-        Given how often each epoch is counted, returns the whitener and the number of
-        samples behind it.
-    kind : str
-        As in :class:`Statistics`.
+    noise : Noise
+        The noise.
+    summary : type
+        The class of the statistics.
     """
 
     windows: Array
     responses: Array
     weights: Array
-    noise: Callable[[Array], tuple[Array, float]]
-    kind: str
+    noise: Noise
+    summary: type[Statistics] = field(default=Statistics, kw_only=True)
 
     def __call__(self, counts: Array | None = None) -> Statistics:
         """Summarize the epochs, each counted ``counts`` times (by default once)."""
@@ -128,4 +150,12 @@ class Estimator:
         total = np.tensordot(counts, self.responses, 1)
         average = np.tensordot(counts, self.windows, 1) / counts.sum()
         signal = whitener @ total / np.sqrt(counts.sum())
-        return Statistics(whitener, signal, self.weights, n_samples, average, self.kind)
+        return self.summary(whitener, signal, self.weights, n_samples, average)
+
+    def flipped(self, signs: Array) -> "Estimator":
+        """Multiply each epoch by its sign."""
+        windows, responses = (
+            signs[:, None, None] * x for x in (self.windows, self.responses)
+        )
+        noise = self.noise.flipped(signs)
+        return replace(self, windows=windows, responses=responses, noise=noise)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from numbers import Integral
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -19,7 +20,7 @@ from mne_beamspace._prepare.channels import indices_of
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.regions import RegionLike, match_positions, subject_of
 from mne_beamspace._prepare.sensors import Space
-from mne_beamspace._utils.checks import check_count
+from mne_beamspace._utils.checks import check_choice, check_count
 from mne_beamspace._utils.logging import logger, warn
 
 _MIN_ATTENUATION = 30.0  # decibels
@@ -122,6 +123,38 @@ class DesignRecord:
                 "than this forward's. Pass the region as label."
             )
         return Region(forward, indices, self.name)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Designed:
+    """The state of a :class:`~mne_beamspace.Beamspace`, which the methods read."""
+
+    _record: DesignRecord
+    _sensors: Space
+    _directions: Array
+    _errors: Array
+
+    @property
+    def n_components(self) -> int:
+        """The dimension."""
+        return len(self._directions)
+
+
+BeamspaceLike: TypeAlias = Designed | int | str | None
+
+
+def record_of(beamspace: BeamspaceLike) -> DesignRecord | None:
+    """Check the ``beamspace`` argument, and get a Beamspace's ingredients."""
+    if isinstance(beamspace, Designed):
+        return beamspace._record
+    if isinstance(beamspace, str):
+        check_choice("A string for beamspace", beamspace, ["auto"])
+    elif isinstance(beamspace, bool) or not isinstance(beamspace, Integral | None):
+        raise TypeError(
+            f"beamspace must be 'auto', an integer, a Beamspace or None, got "
+            f"{beamspace!r}."
+        )
+    return None
 
 
 def suppressed_region(region: Region, suppress: RegionLike) -> Region | None:

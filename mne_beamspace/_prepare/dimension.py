@@ -1,102 +1,115 @@
 """Design the beamspace of a localization, and choose its dimension."""
 
-import mne
-import numpy as np
+from dataclasses import dataclass
 
+import mne
+
+from mne_beamspace._core import Array
 from mne_beamspace._core.design import (
     PUBLISHED_ERROR,
-    SAMPLES_PER_DIMENSION,
+    Design,
     design_beamspace,
     design_with_background,
 )
-from mne_beamspace._core.noise import estimators
-from mne_beamspace._core.noise.temporal import Band
-from mne_beamspace._core.rank import is_singular
-from mne_beamspace._prepare.design_record import check_dimension
-from mne_beamspace._prepare.inputs import Inputs, record_of
+from mne_beamspace._core.noise.estimators import Anatomy
+from mne_beamspace._prepare.design_record import (
+    BeamspaceLike,
+    Designed,
+    check_dimension,
+)
 from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._prepare.noise_models import Samples
 from mne_beamspace._prepare.sensors import Space
-from mne_beamspace._utils.logging import logger, warn
+
+N_DESIGN = 1500  # sources; more do not change a design that has dimensions to spare
 
 _WELL_SAMPLED = 20  # samples per channel at which a covariance may shape the design
 
 
-def choose_space(
-    inputs: Inputs, grams: estimators.Anatomy, band: Band, null: bool
-) -> tuple[Space, float]:
-    """Design the beamspace, and count the independent samples that must fill it."""
-    choice, sensors, cov = inputs.beamspace, inputs.sensors, inputs.given_cov
-    auto = isinstance(choice, str)
-    if (record := record_of(choice)) is not None:
-        sensors, design = record.design(sensors)
-    elif auto and not inputs.published:
-        if cov is not None and (
-            cov["diag"] or cov["nfree"] > _WELL_SAMPLED * sensors.n_dims
-        ):
-            sensors = sensors.whitened(cov)
-        design = design_with_background(
-            sensors.map(grams.region), sensors.map(grams.background)
-        )
-    else:
+class Sizing:
+    """The way in which a beamspace is designed and cut. This one keeps all of it."""
+
+    stated = False  # whether the user gave the dimension
+
+    def gram(self, region: Region, ch_names: list[str]) -> Array:
+        """Sum ``H @ H.T`` over the region."""
+        return region.gram(ch_names)
+
+    def design(
+        self, sensors: Space, grams: Anatomy, cov: mne.Covariance | None
+    ) -> tuple[Space, Design]:
+        """Whiten the sensors by a known covariance, and order the directions."""
         sensors = sensors.whitened(cov)
-        design = design_beamspace(sensors.map(grams.region))
+        return sensors, design_beamspace(sensors.map(grams.region))
 
-    probe = sensors.then(design.directions[: estimators.N_PROBE_DIMS])
-    n_independent, n_samples = _count_samples(inputs, probe, band, null)
-    if auto and inputs.published:
-        n_dims = int(min(design.dimension(PUBLISHED_ERROR), max(n_samples, 1)))
-    elif auto:
-        n_dims = design.affordable_dimension(n_independent)
-    elif choice is None:
-        n_dims = sensors.n_dims
-    elif record is not None:
-        n_dims = choice.n_components  # type: ignore[union-attr]
-    else:
-        n_dims = check_dimension("beamspace", choice, sensors.rank)
-    n_dims = min(n_dims, sensors.rank)
-    if n_dims > n_samples and (inputs.published or not (auto or choice is None)):
-        raise ValueError(
-            f"A covariance of dimension {n_dims} cannot be estimated from "
-            f"{n_samples:.0f} noise samples. Use beamspace='auto' or a smaller "
-            "dimension, more epochs, or a noise_cov from other data."
-        )
-    _report(inputs.region, n_dims, design.errors[n_dims - 1], n_independent)
-    return sensors.then(design.directions[:n_dims]), n_independent
+    def dimension(self, sensors: Space, design: Design, samples: Samples) -> int:
+        """Choose how many directions to keep."""
+        return sensors.n_dims
 
 
-def _count_samples(
-    inputs: Inputs, probe: Space, band: Band, null: bool
-) -> tuple[float, float]:
-    """Count the samples behind the covariances: independent ones, and all."""
-    data, cov = inputs.data, inputs.given_cov
-    if isinstance(data, mne.Covariance) or cov is not None:
-        covs = [c for c in (data, cov) if isinstance(c, mne.Covariance)]
-        # A regularized or diagonal covariance has full rank, whatever its samples.
-        count = min(np.inf if c["diag"] or c["nfree"] < 2 else c["nfree"] for c in covs)
-        passed = (inputs.info["lowpass"] - inputs.info["highpass"]) / (
-            inputs.info["sfreq"] / 2
-        )
-        singular = count < inputs.sensors.n_dims and any(
-            is_singular(inputs.sensors.covariance(c)) for c in covs
-        )
-        return count * min(passed, 1), count if singular else np.inf
-    trials = data.trials(probe)
-    if inputs.published:
-        return estimators.count_window_samples(trials, band)
-    return estimators.count_residual_samples(trials, band, null)
+class AdaptiveSizing(Sizing):
+    """A dimension that grows with the data."""
+
+    def gram(self, region: Region, ch_names: list[str]) -> Array:
+        """Sum ``H @ H.T`` over a sample of the region."""
+        return region.sample(N_DESIGN).gram(ch_names)
+
+    def design(
+        self, sensors: Space, grams: Anatomy, cov: mne.Covariance | None
+    ) -> tuple[Space, Design]:
+        """Order the directions, by the background where the region is silent."""
+        if cov and (cov["diag"] or cov["nfree"] > _WELL_SAMPLED * sensors.n_dims):
+            sensors = sensors.whitened(cov)
+        region, background = sensors.map(grams.region), sensors.map(grams.background)
+        return sensors, design_with_background(region, background)
+
+    def dimension(self, sensors: Space, design: Design, samples: Samples) -> int:
+        """Keep as many directions as the samples can fill."""
+        return design.affordable_dimension(samples.independent)
 
 
-def _report(region: Region, n_dims: int, error: float, n_independent: float) -> None:
-    ratio = n_independent / n_dims
-    logger.info(
-        f"Scanning {len(region)} sources of {region.name} in dimension {n_dims} "
-        f"({100 * error:.2g} % error), with {ratio:.1f} independent samples per "
-        "dimension"
-    )
-    if ratio < SAMPLES_PER_DIMENSION:
-        warn(
-            f"Only {ratio:.1f} independent samples per dimension ({n_independent:.0f} "
-            f"for {n_dims}), where {SAMPLES_PER_DIMENSION} make a stable covariance. "
-            "Use more or longer epochs, a smaller region, or a noise_cov from other "
-            "data."
-        )
+class PublishedSizing(Sizing):
+    """The paper's rule, an error of 0.1 %."""
+
+    def dimension(self, sensors: Space, design: Design, samples: Samples) -> int:
+        """Keep the fewest directions that meet the error."""
+        return int(min(design.dimension(PUBLISHED_ERROR), max(samples.total, 1)))
+
+
+@dataclass(frozen=True)
+class StatedSizing(Sizing):
+    """A dimension that the user gave."""
+
+    n_dims: int
+    stated = True
+
+    def dimension(self, sensors: Space, design: Design, samples: Samples) -> int:
+        """Check the dimension."""
+        return check_dimension("beamspace", self.n_dims, sensors.rank)
+
+
+@dataclass(frozen=True)
+class GivenSizing(Sizing):
+    """A ``Beamspace`` that the user designed."""
+
+    beamspace: Designed
+    stated = True
+
+    def design(
+        self, sensors: Space, grams: Anatomy, cov: mne.Covariance | None
+    ) -> tuple[Space, Design]:
+        """Design it again, on the channels and directions that the data have."""
+        return self.beamspace._record.design(sensors)
+
+    def dimension(self, sensors: Space, design: Design, samples: Samples) -> int:
+        """Keep its dimension."""
+        return self.beamspace.n_components
+
+
+def choose_sizing(beamspace: BeamspaceLike, published: bool) -> Sizing:
+    """Read the ``beamspace`` argument."""
+    if isinstance(beamspace, Designed):
+        return GivenSizing(beamspace)
+    if isinstance(beamspace, str):
+        return PublishedSizing() if published else AdaptiveSizing()
+    return Sizing() if beamspace is None else StatedSizing(beamspace)

@@ -2,17 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TypeAlias
 
 import mne
-import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._prepare.channels import common_channels
-from mne_beamspace._prepare.design_record import DesignRecord
+from mne_beamspace._prepare.design_record import DesignRecord, record_of
+from mne_beamspace._prepare.dimension import Sizing, choose_sizing
 from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._prepare.noise_models import (
+    CovarianceData,
+    NoiseModel,
+    PublishedCovarianceData,
+    ResidualData,
+    WindowData,
+)
+from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.recording import (
-    Recording,
     live_in_covariance,
     read_recording,
 )
@@ -21,11 +28,7 @@ from mne_beamspace._prepare.sensors import Space, make_sensor_space
 from mne_beamspace._prepare.stated_rank import Rank
 from mne_beamspace._utils.checks import check_choice, check_type
 
-if TYPE_CHECKING:
-    from mne_beamspace._methods.beamspace.api import Beamspace
-
 Instance: TypeAlias = mne.BaseEpochs | mne.Evoked | mne.Covariance
-NoiseLike: TypeAlias = mne.Covariance | str | None
 
 
 @dataclass(frozen=True)
@@ -36,64 +39,54 @@ class Inputs:
     ----------
     info : mne.Info
         The measurement info.
-    data : Recording | mne.Covariance
-        What is to be localized.
-    noise_cov : mne.Covariance | "window" | None
-        Where the noise estimate comes from.
+    noise : NoiseModel
+        The data, and the way in which their noise is known.
     region : Region
         The sources to scan.
     sensors : Space
         The scaled sensor space.
-    beamspace : "auto" | int | Beamspace | None
-        The user's choice.
+    sizing : Sizing
+        The way in which the beamspace is designed and cut.
     """
 
     info: mne.Info
-    data: Recording | mne.Covariance
-    noise_cov: NoiseLike
+    noise: NoiseModel
     region: Region
     sensors: Space
-    beamspace: "Beamspace | int | str | None"
-
-    @property
-    def published(self) -> bool:
-        """Whether to follow the paper to the letter."""
-        return isinstance(self.noise_cov, str)
-
-    @property
-    def given_cov(self) -> mne.Covariance | None:
-        """The user's noise covariance, if any."""
-        return None if self.published else self.noise_cov
+    sizing: Sizing
 
 
 def read_inputs(
-    inst: Instance,
-    forward: mne.Forward,
-    label: RegionLike = None,
-    *,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    beamspace: "Beamspace | int | str | None" = "auto",
-    noise_cov: NoiseLike = None,
-    rank: Rank = None,
-    info: mne.Info | None = None,
+    inst: Instance, forward: mne.Forward, label: RegionLike, options: Options
 ) -> Inputs:
-    """Do the bookkeeping of channels, rank, window and region."""
+    """Do the bookkeeping, and decide on the noise model and the kind of design."""
+    noise_cov = options.noise_cov
     check_type("forward", forward, mne.Forward)
     check_type("noise_cov", noise_cov, mne.Covariance, str, type(None))
-    if isinstance(noise_cov, str):
+    if published := isinstance(noise_cov, str):
         check_choice("A string for noise_cov", noise_cov, ["window"])
-    record = record_of(beamspace)
+        noise_cov = None
+    record = record_of(options.beamspace)
     region = (record.region if record else Region.of)(forward, label)
-    info = _info_of(inst, info, tmin, tmax)
-    covariances = [cov for cov in (inst, noise_cov) if isinstance(cov, mne.Covariance)]
-    names = usable_channels(info, forward, covariances, record)
-    data, samples = inst, None
-    if not isinstance(inst, mne.Covariance):
-        data = read_recording(inst, names, tmin, tmax)
-        names, samples = data.ch_names, data.samples
-    sensors = shared_space(info, names, covariances, record, rank, samples)
-    return Inputs(info, data, noise_cov, region, sensors, beamspace)
+    covariances = [] if noise_cov is None else [noise_cov]
+    noise: NoiseModel
+    if isinstance(inst, mne.Covariance):
+        info, covariances = _stated_info(options), [inst, *covariances]
+        names = usable_channels(info, forward, covariances, record)
+        sensors = shared_space(info, names, covariances, record, options.rank)
+        noise = (PublishedCovarianceData if published else CovarianceData)(
+            inst, info, noise_cov
+        )
+    else:
+        info = inst.info
+        names = usable_channels(info, forward, covariances, record)
+        data = read_recording(inst, names, options.tmin, options.tmax)
+        sensors = shared_space(
+            info, data.ch_names, covariances, record, options.rank, data.samples
+        )
+        noise = WindowData(data) if published else ResidualData(data, info, noise_cov)
+    sizing = choose_sizing(options.beamspace, published)
+    return Inputs(info, noise, region, sensors, sizing)
 
 
 def usable_channels(
@@ -130,22 +123,6 @@ def shared_space(
     )
 
 
-def record_of(beamspace: Any) -> DesignRecord | None:
-    """Check the ``beamspace`` argument, and get a Beamspace's ingredients."""
-    if isinstance(beamspace, str):
-        check_choice("A string for beamspace", beamspace, ["auto"])
-    elif hasattr(beamspace, "_record"):
-        return beamspace._record
-    elif isinstance(beamspace, bool) or not isinstance(
-        beamspace, int | np.integer | None
-    ):
-        raise TypeError(
-            f"beamspace must be 'auto', an integer, a Beamspace or None, got "
-            f"{beamspace!r}."
-        )
-    return None
-
-
 def _with_design_noise(
     covariances: Sequence[mne.Covariance], record: DesignRecord | None
 ) -> Sequence[mne.Covariance]:
@@ -154,18 +131,14 @@ def _with_design_noise(
     return [*covariances, record.noise_cov]
 
 
-def _info_of(
-    inst: Instance, info: mne.Info | None, tmin: float | None, tmax: float | None
-) -> mne.Info:
-    if not isinstance(inst, mne.Covariance):
-        return inst.info
-    if info is None:
+def _stated_info(options: Options) -> mne.Info:
+    if options.info is None:
         raise ValueError(
             "A Covariance does not describe its sensors. Pass info= with it."
         )
-    if tmin is not None or tmax is not None:
+    if options.tmin is not None or options.tmax is not None:
         raise ValueError(
             "A Covariance has no times. Give tmin and tmax to mne.compute_covariance."
         )
-    check_type("info", info, mne.Info)
-    return info
+    check_type("info", options.info, mne.Info)
+    return options.info

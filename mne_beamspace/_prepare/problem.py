@@ -1,7 +1,7 @@
 """Turn the arguments that all localizers share into arrays in beamspace."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import mne
 import numpy as np
@@ -10,26 +10,19 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.design import SAMPLES_PER_DIMENSION
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.method import Method
-from mne_beamspace._core.noise import estimators
-from mne_beamspace._core.noise.shrinkage import (
-    inverse_root,
-    model_whitener,
-    shrunk_whitener,
-)
+from mne_beamspace._core.noise.estimators import N_PROBE_DIMS, Anatomy
 from mne_beamspace._core.noise.temporal import Band
-from mne_beamspace._core.rank import is_singular, spectrum
-from mne_beamspace._core.statistics import Estimator, Summarize, Trials
-from mne_beamspace._prepare.dimension import choose_space
+from mne_beamspace._core.rank import spectrum
+from mne_beamspace._core.statistics import Estimator, Trials
 from mne_beamspace._prepare.inputs import Inputs, Instance, read_inputs
-from mne_beamspace._prepare.lattice import BemLike, HeadModel, TransLike
+from mne_beamspace._prepare.lattice import HeadModel
 from mne_beamspace._prepare.lead_fields import Region
-from mne_beamspace._prepare.recording import Recording, check_instance
+from mne_beamspace._prepare.options import Options
+from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._utils.checks import check_count
-
-_MIN_BASELINE = 4
-N_DESIGN = 1500  # sources; more do not change a design that has dimensions to spare
+from mne_beamspace._utils.logging import logger, warn
 
 
 @dataclass(frozen=True)
@@ -48,8 +41,8 @@ class Problem:
         The region's sources in it.
     trials : Trials | None
         The data in it, unless they are a covariance.
-    summarize : callable
-        Gives the statistics of the trials, or of a resample of them.
+    shared : Estimator
+        The summary of the data that the noise model gives.
     times : ndarray
         The times of the window.
     n_dipoles : int | None
@@ -65,34 +58,45 @@ class Problem:
     space: Space
     sources: Sources
     trials: Trials | None
-    summarize: Summarize
+    shared: Estimator
     times: Array
     n_dipoles: int | None
     head: HeadModel | None
     n_independent: float
+
+    @cached_property
+    def summarize(self) -> Estimator:
+        """The method's summary of the data, or of a resample of them."""
+        if self.trials is None:
+            return self.shared
+        return self.method.estimator(self.trials, self.shared)
 
 
 def prepare(
     method: Method,
     inst: Instance,
     forward: mne.Forward,
-    label: RegionLike = None,
-    *,
-    n_dipoles: int | str = 1,
-    bem: BemLike = None,
-    trans: TransLike = None,
+    label: RegionLike,
+    options: Options,
     null: bool = False,
-    **options: Any,
 ) -> Problem:
     """Check a localizer's arguments, design its beamspace and map all into it.
 
-    ``options`` are those of :func:`read_inputs`. With ``null``, nothing that is
-    estimated depends on the signs of the epochs.
+    With ``null``, nothing that is estimated depends on the signs of the epochs.
     """
     check_data(method, inst)
-    inputs = read_inputs(inst, forward, label, **options)
-    head = None if bem is None else HeadModel.of(inputs.info, forward, bem, trans)
-    return make_problem(method, inputs, n_dipoles, head, null)
+    inputs = read_inputs(inst, forward, label, options)
+    head = read_head(inputs, options)
+    return make_problem(
+        inputs.noise.form_of(method), inputs, options.n_dipoles, head, null
+    )
+
+
+def read_head(inputs: Inputs, options: Options) -> HeadModel | None:
+    """Read the model for refinement off the grid, if there is one."""
+    if options.bem is None:
+        return None
+    return HeadModel.of(inputs.info, inputs.region.forward, options.bem, options.trans)
 
 
 def make_problem(
@@ -108,37 +112,25 @@ def make_problem(
     If the region is part of a larger search, ``whole`` is the Gram matrix of that. It
     then decides all that concerns time, so that the parts look for the same response.
     """
-    region, data, names = inputs.region, inputs.data, inputs.sensors.ch_names
+    region, names = inputs.region, inputs.sensors.ch_names
     _check_band(method.band, inputs.info["sfreq"])
-    _check_noise_source(inputs)
-    automatic = inputs.beamspace == "auto" and not inputs.published
-    design_from = region.sample(N_DESIGN) if automatic else region
-    grams = estimators.Anatomy(design_from.gram(names), region.background().gram(names))
-    space, n_independent = choose_space(inputs, grams, method.band, null)
-    if whole is not None and not inputs.published:
-        # The noise spectrum is measured in the leading dimensions.
+    grams = Anatomy(inputs.sizing.gram(region, names), region.background().gram(names))
+    space, n_independent = _choose_space(method, inputs, grams, null)
+    if whole is not None:  # the noise spectrum is measured in the leading dimensions
         space = space.then(spectrum(space.map(whole))[1])
         grams = replace(grams, region=whole)
-    anatomy = estimators.Anatomy(space.map(grams.region), space.map(grams.background))
-    sources = region.sources(space)
-    if inputs.published:
-        sources = sources.principal()[0]
+    anatomy = Anatomy(space.map(grams.region), space.map(grams.background))
+    sources = method.candidates(region.sources(space))
     count = _check_n_dipoles(n_dipoles, method, sources)
-    summarize: Summarize
-    if isinstance(data, mne.Covariance):
-        trials, times = None, np.zeros(1)
-        summarize = _covariance_estimator(inputs, space, anatomy)
-    else:
-        trials, times = data.trials(space), data.times[data.window]
-        default = _trials_estimator(inputs, trials, space, anatomy, method.band, null)
-        summarize = method.estimator(trials, default)
+    trials, shared = inputs.noise.estimate(space, anatomy, method.band, null)
+    times = inputs.noise.times
     return Problem(
         method,
         region,
         space,
         sources,
         trials,
-        summarize,
+        shared,
         times,
         count,
         head,
@@ -158,66 +150,38 @@ def most_dipoles(sources: Sources) -> int:
     return min(n_sources, max(n_dims // n_orient, 1))
 
 
-def _trials_estimator(
-    inputs: Inputs,
-    trials: Trials,
-    space: Space,
-    anatomy: estimators.Anatomy,
-    band: Band,
-    null: bool,
-) -> Estimator:
-    if inputs.published:
-        return estimators.published_estimator(trials, band)
-    if inputs.given_cov is None:
-        return estimators.residual_estimator(trials, anatomy, band, null)
-    given = _fixed_noise(inputs.given_cov, space, anatomy)
-    return estimators.given_estimator(trials, given, anatomy, band, null)
-
-
-def _fixed_noise(
-    cov: mne.Covariance, space: Space, anatomy: estimators.Anatomy
-) -> estimators.FixedNoise:
-    matrix = space.covariance(cov)
-    n_samples = max(cov["nfree"], SAMPLES_PER_DIMENSION * space.n_dims)
-    if cov["diag"] or cov["nfree"] < 2:  # a model of the noise, not an estimate
-        n_samples = 1e4
-    if not is_singular(matrix):
-        return estimators.FixedNoise(inverse_root(matrix), n_samples)
-    model = model_whitener(matrix, anatomy.background)
-    whitener = shrunk_whitener(
-        matrix, np.linalg.matrix_rank(matrix, hermitian=True), model
-    )
-    return estimators.FixedNoise(whitener, n_samples)
-
-
-def _covariance_estimator(
-    inputs: Inputs, space: Space, anatomy: estimators.Anatomy
-) -> Estimator:
-    cov: mne.Covariance = inputs.data
-    matrix = space.covariance(cov)
-    if inputs.given_cov is not None:
-        whitener = _fixed_noise(inputs.given_cov, space, anatomy).whitener
-    else:  # white noise, at the level of the weaker directions
-        values = np.linalg.eigvalsh(matrix)
-        level = max(
-            np.quantile(values, 0 if inputs.published else 0.25), 1e-10 * values[-1]
-        )
-        whitener = np.eye(len(matrix)) / np.sqrt(level)
-    n_samples = cov["nfree"] if cov["nfree"] > 1 else 1e4
-    return estimators.covariance_estimator(
-        matrix, estimators.FixedNoise(whitener, n_samples)
-    )
-
-
-def _check_noise_source(inputs: Inputs) -> None:
-    data = inputs.data
-    if inputs.noise_cov is not None or not isinstance(data, Recording):
-        return
-    if len(data.data) == 1 and len(data.times[data.baseline]) < _MIN_BASELINE:
+def _choose_space(
+    method: Method, inputs: Inputs, grams: Anatomy, null: bool
+) -> tuple[Space, float]:
+    """Design the beamspace, and count the independent samples that must fill it."""
+    sizing, noise = inputs.sizing, inputs.noise
+    sensors, design = sizing.design(inputs.sensors, grams, noise.known_cov)
+    probe = sensors.then(design.directions[:N_PROBE_DIMS])
+    samples = noise.count(probe, inputs.sensors, method, null)
+    n_dims = min(sizing.dimension(sensors, design, samples), sensors.rank)
+    if n_dims > samples.total and (sizing.stated or not noise.shrinks):
         raise ValueError(
-            "An average or a single epoch with no baseline says nothing about its "
-            "noise. Pass noise_cov, keep the time before the stimulus, or pass "
-            "the Epochs."
+            f"A covariance of dimension {n_dims} cannot be estimated from "
+            f"{samples.total:.0f} noise samples. Use beamspace='auto' or a smaller "
+            "dimension, more epochs, or a noise_cov from other data."
+        )
+    _report(inputs.region, n_dims, design.errors[n_dims - 1], samples.independent)
+    return sensors.then(design.directions[:n_dims]), samples.independent
+
+
+def _report(region: Region, n_dims: int, error: float, n_independent: float) -> None:
+    ratio = n_independent / n_dims
+    logger.info(
+        f"Scanning {len(region)} sources of {region.name} in dimension {n_dims} "
+        f"({100 * error:.2g} % error), with {ratio:.1f} independent samples per "
+        "dimension"
+    )
+    if ratio < SAMPLES_PER_DIMENSION:
+        warn(
+            f"Only {ratio:.1f} independent samples per dimension ({n_independent:.0f} "
+            f"for {n_dims}), where {SAMPLES_PER_DIMENSION} make a stable covariance. "
+            "Use more or longer epochs, a smaller region, or a noise_cov from other "
+            "data."
         )
 
 

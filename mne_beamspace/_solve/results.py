@@ -6,10 +6,14 @@ import mne
 import numpy as np
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.moments import TimeCourse
+from mne_beamspace._core.moments import TimeCourse, fit_time_courses
+from mne_beamspace._core.search import Fit
+from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._prepare.regions import HEMISPHERES, subject_of
+from mne_beamspace._solve.diagnostics import check_fit
+from mne_beamspace._utils.logging import logger
 
 SourceMap: TypeAlias = (
     mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
@@ -59,3 +63,22 @@ def make_dipole(
     return mne.Dipole(
         times, positions, course.amplitude, course.orientation, course.gof, name
     )
+
+
+def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
+    """Fit the time courses, warn of what may be wrong, and build the MNE objects."""
+    courses = fit_time_courses(stats, fit.dipoles, problem.method.turns)
+    check_fit(problem, stats, fit, courses)
+    for course in courses:
+        x, y, z = 1e3 * course.dipole.position
+        logger.info(f"Dipole at ({x:.1f}, {y:.1f}, {z:.1f}) mm in head coordinates")
+    values = fit.values
+    if problem.method.maps_posterior and fit.scans:
+        values = np.mean([scan.posterior() for scan in fit.scans], axis=0)
+    n_dims = problem.space.n_dims
+    name = (
+        f"{problem.method.name}, dimension {n_dims}, "
+        f"{problem.n_independent / n_dims:.1f} samples per dimension"
+    )
+    dipoles = [make_dipole(course, problem.times, name) for course in courses]
+    return make_map(problem, values), dipoles

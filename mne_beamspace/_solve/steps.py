@@ -1,7 +1,6 @@
 """The steps that every localizer takes, from a prepared problem to MNE objects."""
 
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -9,30 +8,21 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.interference import find_interference
 from mne_beamspace._core.method import Method
-from mne_beamspace._core.moments import fit_time_courses
 from mne_beamspace._core.refine import refine
-from mne_beamspace._core.search import Fit, locate
+from mne_beamspace._core.search import Fit
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.inputs import Instance
 from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.problem import Problem, most_dipoles, prepare
 from mne_beamspace._prepare.regions import RegionLike
-from mne_beamspace._solve.results import Localization, make_dipole, make_map
-from mne_beamspace._utils.checks import check_choice
-from mne_beamspace._utils.logging import listing, logger, warn
+from mne_beamspace._solve.results import (
+    Localization,
+    make_results,
+)
+from mne_beamspace._utils.logging import logger, warn
 
 _MAX_INSIDE = 4
-_SHARED = (
-    "tmin",
-    "tmax",
-    "beamspace",
-    "noise_cov",
-    "n_dipoles",
-    "bem",
-    "trans",
-    "rank",
-    "info",
-)
 
 
 def localize(
@@ -40,34 +30,13 @@ def localize(
     inst: Instance,
     forward: mne.Forward,
     label: RegionLike,
-    **options: Any,
+    options: Options,
 ) -> Localization:
     """Run a method with the arguments that all localizers share."""
-    problem = prepare(method, inst, forward, label, **options)
+    problem = prepare(method, inst, forward, label, options)
     stats = statistics(problem)
-    fit = locate(method, stats, problem.sources, count_dipoles(problem, stats))
+    fit = problem.method.locate(stats, problem.sources, count_dipoles(problem, stats))
     return make_results(problem, stats, refined(problem, stats, fit))
-
-
-def shared_options(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Pick, from a localizer's arguments, the keywords that all localizers have."""
-    return {name: arguments[name] for name in _SHARED if name in arguments}
-
-
-def make_method(
-    name: str, options: dict[str, Any], *also: str
-) -> tuple[Method, dict[str, Any]]:
-    """Build a method from the name of its function, and return the other options.
-
-    The caller handles the names in ``also`` itself, so an error lists them too.
-    """
-    methods: dict[str, Any] = {cls.name: cls for cls in _subclasses(Method) if cls.name}
-    check_choice("method", name, sorted([*methods, *also]))
-    own = {field.name for field in fields(methods[name])}
-    if unknown := sorted(set(options) - own - set(_SHARED)):
-        raise TypeError(f"{name} has no option {listing(unknown)}.")
-    method = methods[name](**{key: options[key] for key in own & set(options)})
-    return method, shared_options(options)
 
 
 def statistics(problem: Problem) -> Statistics:
@@ -84,7 +53,7 @@ def interference(problem: Problem, stats: Statistics) -> Array:
 def interferers(problem: Problem, stats: Statistics) -> Region:
     """Find the evoked sources outside the region, and warn if they rule the data."""
     region, space = problem.region, problem.space
-    if stats.kind != "response" or len(region.outside()) == 0:
+    if not problem.method.has_posterior or len(region.outside()) == 0:
         return Region.at(region.forward, [])
     # Correlated sources make one component, so that a count allows for two at least.
     n_inside = problem.n_dipoles or min(
@@ -125,33 +94,3 @@ def refined(problem: Problem, stats: Statistics, fit: Fit) -> Fit:
     lattice = problem.head.lattice(problem.region, problem.space, picks)
     dipoles, converged = refine(problem.method, stats, fit.dipoles, lattice)
     return replace(fit, dipoles=dipoles, converged=fit.converged and converged)
-
-
-def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
-    """Fit the time courses, warn of what may be wrong, and build the MNE objects."""
-    region = problem.region
-    courses = fit_time_courses(stats, fit.dipoles, problem.method.rotating)
-    if not fit.converged:
-        warn("The fit of the dipoles did not converge. Try fewer of them.")
-    for course in courses:
-        x, y, z = 1e3 * course.dipole.position
-        logger.info(f"Dipole at ({x:.1f}, {y:.1f}, {z:.1f}) mm in head coordinates")
-    if region.on_rim(courses[0].dipole.index):
-        warn(
-            f"The best position is on the rim of the region {region.name}, so the "
-            "source may lie outside. Check with a larger region."
-        )
-    values = fit.values
-    if problem.method.maps_posterior and stats.kind == "response" and fit.scans:
-        values = np.mean([scan.posterior() for scan in fit.scans], axis=0)
-    n_dims = problem.space.n_dims
-    name = (
-        f"{problem.method.name}, dimension {n_dims}, "
-        f"{problem.n_independent / n_dims:.1f} samples per dimension"
-    )
-    dipoles = [make_dipole(course, problem.times, name) for course in courses]
-    return make_map(problem, values), dipoles
-
-
-def _subclasses(cls: Any) -> list[Any]:
-    return [cls] + [sub for child in cls.__subclasses__() for sub in _subclasses(child)]

@@ -14,7 +14,12 @@ from mne_beamspace._core.noise.shrinkage import (
 )
 from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._core.rank import is_singular, spectrum
-from mne_beamspace._core.statistics import Estimator, Trials
+from mne_beamspace._core.statistics import (
+    CovarianceStatistics,
+    Estimator,
+    Noise,
+    Trials,
+)
 
 N_PROBE_DIMS = 16  # leading dimensions, in which independent samples are counted
 NOISE_FLOOR = 1e-8  # power that is always assumed, as a fraction of the response's
@@ -32,7 +37,7 @@ class Anatomy:
 
 
 @dataclass(frozen=True)
-class FixedNoise:
+class FixedNoise(Noise):
     """A noise covariance that does not depend on the epochs."""
 
     whitener: Array
@@ -44,7 +49,7 @@ class FixedNoise:
 
 
 @dataclass(frozen=True)
-class WindowNoise:
+class WindowNoise(Noise):
     r"""The paper's :math:`Q = R - Z_D Z_D^T`, from ``(n_epochs, n_dims, n_times)``."""
 
     windows: Array
@@ -60,9 +65,13 @@ class WindowNoise:
             cov += level * np.eye(len(cov))
         return inverse_root(cov / n_samples), n_samples
 
+    def flipped(self, signs: Array) -> Noise:
+        """Get the estimate from epochs with these signs."""
+        return replace(self, windows=signs[:, None, None] * self.windows)
+
 
 @dataclass(frozen=True)
-class ShrunkNoise:
+class ShrunkNoise(Noise):
     """The covariance of residuals, shrunk toward a model of the background.
 
     Attributes
@@ -96,6 +105,10 @@ class ShrunkNoise:
         cov, n_samples = self.sample_cov(counts)
         return shrunk_whitener(cov, n_samples, self.model), n_samples
 
+    def flipped(self, signs: Array) -> Noise:
+        """Hold the estimate. For a test it is not centred, so no sign changes it."""
+        return self.whole
+
     def sample_cov(self, counts: Array) -> tuple[Array, float]:
         """Return the plain covariance and the number of samples behind it."""
         samples, shares = self.samples, counts / counts.sum()
@@ -119,7 +132,7 @@ def published_estimator(trials: Trials, band: Band) -> Estimator:
     basis = temporal.band_basis(windows.shape[2], trials.sfreq, band)
     responses, weights = windows @ basis, np.ones(basis.shape[1])
     noise = WindowNoise(windows, basis)
-    return Estimator(responses @ basis.T, responses, weights, noise, "published")
+    return Estimator(responses @ basis.T, responses, weights, noise)
 
 
 def residual_estimator(
@@ -180,7 +193,9 @@ def covariance_estimator(cov: Array, noise: FixedNoise) -> Estimator:
         noise.whitener, directions.T * np.sqrt((ratios - 1).clip(0))
     )
     responses = np.sqrt(noise.n_samples) * excess[None]
-    return Estimator(excess[None], responses, np.ones(len(cov)), noise, "covariance")
+    return Estimator(
+        excess[None], responses, np.ones(len(cov)), noise, summary=CovarianceStatistics
+    )
 
 
 def count_residual_samples(trials: Trials, band: Band, null: bool) -> tuple[float, int]:
@@ -283,7 +298,7 @@ def _estimator(
         basis = temporal.band_basis(windows.shape[2], trials.sfreq, band)
         windows = windows @ basis @ basis.T
     responses = temporal.apply(trials.data, best.basis * best.weights)
-    return Estimator(windows, responses, best.weights, noise, "response")
+    return Estimator(windows, responses, best.weights, noise)
 
 
 def _support(candidate: temporal.ResponseFilter, seen: Array, shares: Array) -> float:

@@ -1,6 +1,6 @@
 """Design, keep and apply a beamspace."""
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -15,7 +15,7 @@ from mne_beamspace._methods.beamspace.storage import (
     write_file,
 )
 from mne_beamspace._prepare.channels import covariance_matrix
-from mne_beamspace._prepare.design_record import DesignRecord, check_dimension
+from mne_beamspace._prepare.design_record import Designed, DesignRecord, check_dimension
 from mne_beamspace._prepare.inputs import usable_channels
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.recording import read_data
@@ -33,27 +33,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Beamspace:
+class Beamspace(Designed):
     """The few dimensions of sensor data that a region can produce.
 
     Get one from :func:`make_beamspace` or :func:`read_beamspace`.
     """
 
-    _record: DesignRecord
-    _sensors: Space
-    _directions: Array
-    _errors: Array
-
     @property
     def ch_names(self) -> list[str]:
         """The channels, in the order of the columns of ``matrix``."""
         return list(self._sensors.ch_names)
-
-    @property
-    def n_components(self) -> int:
-        """The dimension."""
-        return len(self._directions)
 
     @property
     def matrix(self) -> Array:
@@ -195,9 +184,6 @@ class Beamspace:
                 f"The beamspace needs channels that are missing or bad in the {what}: "
                 f"{listing(missing)}. Design it from an info without them."
             )
-
-
-BeamspaceLike = Beamspace | int | str | None
 
 
 @verbose

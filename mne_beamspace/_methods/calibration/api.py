@@ -1,12 +1,12 @@
 """Correct a forward solution by what known, or found, sources show of its errors."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import mne
 import numpy as np
 
 from mne_beamspace._core import Array
-from mne_beamspace._methods.beamspace.api import BeamspaceLike
 from mne_beamspace._methods.calibration.guides import (
     Channels,
     DipolesLike,
@@ -16,14 +16,16 @@ from mne_beamspace._methods.calibration.guides import (
 from mne_beamspace._methods.calibration.maths.fit import fit_calibration, size_ratios
 from mne_beamspace._methods.calibration.maths.topographies import regressed_topographies
 from mne_beamspace._methods.calibration.taylor import filter_dipoles
-from mne_beamspace._methods.short.api import saffire
+from mne_beamspace._methods.short.maths.saffire import Saffire
 from mne_beamspace._prepare.calibrated import with_calibration
-from mne_beamspace._prepare.inputs import Inputs, NoiseLike, read_inputs
-from mne_beamspace._prepare.recording import Recording, check_instance
+from mne_beamspace._prepare.design_record import BeamspaceLike
+from mne_beamspace._prepare.inputs import Inputs, read_inputs
+from mne_beamspace._prepare.options import NoiseLike, Options
+from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.stated_rank import Rank
 from mne_beamspace._solve.results import SourceMap
-from mne_beamspace._solve.steps import shared_options
+from mne_beamspace._solve.steps import localize
 from mne_beamspace._utils.checks import check_choice, check_type
 from mne_beamspace._utils.docs import fill_docs
 from mne_beamspace._utils.logging import Verbose, logger, verbose, warn
@@ -164,21 +166,33 @@ def self_calibrate(
     """
     check_instance(inst, mne.BaseEpochs, mne.Evoked)
     check_choice("beamformer", beamformer, _ORDERS)
-    options, order = shared_options(locals()), _ORDERS[beamformer]
-    stc, found = saffire(inst, forward, label, **options)
-    reading = {name: value for name, value in options.items() if name != "n_dipoles"}
-    inputs = read_inputs(inst, forward, label, **reading)
+    options = Options(
+        tmin=tmin,
+        tmax=tmax,
+        beamspace=beamspace,
+        noise_cov=noise_cov,
+        n_dipoles=n_dipoles,
+        rank=rank,
+    )
+    order = _ORDERS[beamformer]
+    stc, found = localize(Saffire(), inst, forward, label, options)
+    inputs = read_inputs(inst, forward, label, options)
     channels, current = Channels.of(forward, inputs.sensors), None
-    dipoles = filter_dipoles(inputs, forward, Places.of(found), order, _LOADING)
+    dipoles = filter_dipoles(
+        inputs, options, forward, Places.of(found), order, _LOADING
+    )
     plain, misfit = (stc, dipoles), _misfit(found)
-    options["n_dipoles"], visited = len(dipoles), [_arrangement(dipoles)]
+    options = replace(options, n_dipoles=len(dipoles))
+    visited = [_arrangement(dipoles)]
     for _ in range(_MAX_ROUNDS):
         matrix = _fit_to_own_sources(inputs, channels, dipoles)
         if matrix is None:
             break
         current = _calibrated(forward, channels, matrix)
-        stc, found = saffire(inst, current, label, **options)
-        dipoles = filter_dipoles(inputs, current, Places.of(found), order, _LOADING)
+        stc, found = localize(Saffire(), inst, current, label, options)
+        dipoles = filter_dipoles(
+            inputs, options, current, Places.of(found), order, _LOADING
+        )
         if _arrangement(dipoles) in visited:
             break
         visited.append(_arrangement(dipoles))
@@ -204,8 +218,7 @@ def _fit_to_own_sources(
     inputs: Inputs, channels: Channels, dipoles: list[mne.Dipole]
 ) -> Array | None:
     """Calibrate the original forward, with the dipoles for guides."""
-    recording, places = inputs.data, Places.of(dipoles)
-    assert isinstance(recording, Recording)
+    recording, places = inputs.noise.recording, Places.of(dipoles)
     sensors = channels.around(inputs.region.forward, places)
     average = channels.space.matrix @ recording.data.mean(axis=0)
     measured = regressed_topographies(

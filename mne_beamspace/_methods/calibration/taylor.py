@@ -8,7 +8,6 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.design import design_with_background
 from mne_beamspace._core.moments import goodness_of_fit
-from mne_beamspace._methods.beamspace.api import Beamspace, BeamspaceLike
 from mne_beamspace._methods.calibration.guides import (
     DipolesLike,
     Places,
@@ -18,10 +17,15 @@ from mne_beamspace._methods.calibration.maths.taylor import (
     beamform,
     independent_samples,
 )
-from mne_beamspace._prepare.design_record import check_dimension
+from mne_beamspace._prepare.design_record import (
+    BeamspaceLike,
+    Designed,
+    check_dimension,
+)
 from mne_beamspace._prepare.inputs import Inputs, read_inputs
 from mne_beamspace._prepare.lead_fields import Region
-from mne_beamspace._prepare.recording import Recording, check_instance
+from mne_beamspace._prepare.options import Options
+from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._prepare.stated_rank import Rank
 from mne_beamspace._utils.checks import check_count, check_type
@@ -92,27 +96,28 @@ def taylor_beamformer(
     if reg is not None and not 0 <= reg < np.inf:
         raise ValueError(f"reg must be None, zero or positive, got {reg!r}.")
     places = Places.of(dipoles)
-    inputs = read_inputs(
-        inst,
-        forward,
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        rank=rank,
+    options = Options(
+        tmin=tmin, tmax=tmax, beamspace=beamspace, noise_cov=noise_cov, rank=rank
     )
-    return filter_dipoles(inputs, forward, places, order, reg)
+    inputs = read_inputs(inst, forward, None, options)
+    return filter_dipoles(inputs, options, forward, places, order, reg)
 
 
 def filter_dipoles(
-    inputs: Inputs, forward: mne.Forward, places: Places, order: int, reg: float | None
+    inputs: Inputs,
+    options: Options,
+    forward: mne.Forward,
+    places: Places,
+    order: int,
+    reg: float | None,
 ) -> list[mne.Dipole]:
     """Run the beamformer on checked inputs."""
-    recording = inputs.data
-    assert isinstance(recording, Recording)
+    recording = inputs.noise.recording
     windows = recording.data[..., recording.window]
     near = places.surroundings(forward, _N_NEAR)
-    space = _choose_space(inputs, near, windows, len(places.positions), order)
+    space = _choose_space(
+        inputs.sensors, options, near, windows, len(places.positions), order
+    )
     logger.info(f"Filtering in dimension {space.n_dims}, with order up to {order}")
     fields = visible_fields(places.surroundings(forward).sources(space), places)
     _check_distinct(fields)
@@ -129,14 +134,20 @@ def filter_dipoles(
 
 
 def _choose_space(
-    inputs: Inputs, near: Region, windows: Array, n_dipoles: int, order: int
+    sensors: Space,
+    options: Options,
+    near: Region,
+    windows: Array,
+    n_dipoles: int,
+    order: int,
 ) -> Space:
     """Design a beamspace around the dipoles, of a size that the samples can fill."""
-    choice, sensors = inputs.beamspace, inputs.sensors
-    if isinstance(choice, Beamspace):
+    choice = options.beamspace
+    if isinstance(choice, Designed):
         sensors, design = choice._record.design(sensors)
         return sensors.then(design.directions[: choice.n_components])
-    sensors = sensors.whitened(inputs.given_cov)
+    if isinstance(options.noise_cov, mne.Covariance):
+        sensors = sensors.whitened(options.noise_cov)
     if choice is None:
         return sensors
     grams = (sensors.map(r.gram(sensors.ch_names)) for r in (near, near.background()))

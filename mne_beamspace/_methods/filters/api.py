@@ -4,7 +4,6 @@ import mne
 from mne.beamformer import Beamformer
 from mne.time_frequency import CrossSpectralDensity
 
-from mne_beamspace._methods.beamspace.api import BeamspaceLike
 from mne_beamspace._methods.filters.build import (
     check_constraint,
     make_filters,
@@ -14,6 +13,7 @@ from mne_beamspace._methods.filters.depth import Depth
 from mne_beamspace._methods.filters.inputs import read_filter_inputs
 from mne_beamspace._methods.filters.maths.weights import Constraint
 from mne_beamspace._methods.filters.second_moments import Moments
+from mne_beamspace._prepare.design_record import BeamspaceLike
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.stated_rank import Rank
 from mne_beamspace._utils.checks import check_type

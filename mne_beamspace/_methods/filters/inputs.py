@@ -17,10 +17,11 @@ from mne_beamspace._methods.filters.second_moments import Moments
 from mne_beamspace._prepare.channels import indices_of
 from mne_beamspace._prepare.design_record import (
     check_dimension,
+    record_of,
     suppressed_region,
     suppression,
 )
-from mne_beamspace._prepare.inputs import record_of, shared_space, usable_channels
+from mne_beamspace._prepare.inputs import shared_space, usable_channels
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.sensors import Space

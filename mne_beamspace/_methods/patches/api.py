@@ -8,17 +8,20 @@ import mne
 import numpy as np
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.mldf import Mldf
-from mne_beamspace._methods.beamspace.api import BeamspaceLike
 from mne_beamspace._methods.patches.labels import split_labels, tile_hemisphere
-from mne_beamspace._methods.patches.maths.patterns import local_inverse
-from mne_beamspace._methods.patches.problem import check_alpha, prepare_patches
-from mne_beamspace._prepare.inputs import NoiseLike
+from mne_beamspace._methods.patches.maths.patterns import PatchModel, local_inverse
+from mne_beamspace._methods.patches.problem import (
+    check_alpha,
+    model_of,
+    prepare_patches,
+)
+from mne_beamspace._prepare.design_record import BeamspaceLike
+from mne_beamspace._prepare.options import NoiseLike, Options
 from mne_beamspace._prepare.problem import Problem, prepare
 from mne_beamspace._prepare.regions import HEMISPHERES, OneRegion, describe
 from mne_beamspace._prepare.stated_rank import Rank
 from mne_beamspace._solve.results import SourceMap, make_stc
-from mne_beamspace._solve.steps import shared_options, statistics
+from mne_beamspace._solve.steps import statistics
 from mne_beamspace._utils.checks import check_type
 from mne_beamspace._utils.docs import fill_docs
 from mne_beamspace._utils.logging import Verbose, logger, verbose
@@ -137,8 +140,12 @@ def patch_glrt(
     freedom, and the winner among several sizes estimates the source's extent. With
     ``noise_cov="window"`` it is the published ratio, which favours larger patches.
     """
-    options = {"alpha": alpha, "fmin": fmin, "fmax": fmax, **shared_options(locals())}
-    scan = prepare_patches(epochs, forward, patches, **options)
+    options = Options(
+        tmin=tmin, tmax=tmax, beamspace=beamspace, noise_cov=noise_cov, rank=rank
+    )
+    scan = prepare_patches(
+        epochs, forward, patches, PatchModel(fmin, fmax), alpha, options
+    )
     scores = scan.scores(statistics(scan.problem))
     winner = scan.patches[int(scores.argmax())]
     logger.info(f"The best of {len(scores)} patches is {describe(winner)}")
@@ -199,15 +206,19 @@ def image_patch(
     default therefore also estimates the source's power by maximum likelihood, and
     shrinks each pattern by its Wiener gain.
     """
-    options = shared_options(locals())
+    options = Options(
+        tmin=tmin, tmax=tmax, beamspace=beamspace, noise_cov=noise_cov, rank=rank
+    )
     check_alpha(alpha)
     if patch is None or type(patch) in (list, tuple):
         raise TypeError(
             f"patch must be one Label, got {type(patch).__name__}. Choose one with "
             "patch_glrt, or join several with +."
         )
-    problem = prepare(Mldf(fmin, fmax), epochs, forward, patch, **options)
-    moments = local_inverse(problem.sources, statistics(problem), alpha)
+    problem = prepare(PatchModel(fmin, fmax), epochs, forward, patch, options)
+    moments = local_inverse(
+        model_of(problem), problem.sources, statistics(problem), alpha
+    )
     inward = np.einsum("stx,sx->st", moments, problem.sources.normals) < 0
     amplitudes = np.linalg.norm(moments, axis=2) * np.where(inward, -1, 1)
     stc = make_stc(

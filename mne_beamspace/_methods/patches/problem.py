@@ -3,17 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import mne
 import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._methods.patches.labels import find_members, merged
-from mne_beamspace._methods.patches.maths.patterns import central_sources, patch_bases
+from mne_beamspace._methods.patches.maths.patterns import (
+    PatchModel,
+    central_sources,
+    patch_bases,
+)
+from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.problem import Problem, prepare
 from mne_beamspace._prepare.regions import OneRegion
 from mne_beamspace._solve.results import SourceMap, make_map
@@ -61,12 +64,10 @@ def prepare_patches(
     epochs: mne.BaseEpochs | mne.Evoked,
     forward: mne.Forward,
     patches: Sequence[OneRegion],
-    *,
+    model: PatchModel,
+    alpha: float,
+    options: Options,
     null: bool = False,
-    alpha: float = 0.8,
-    fmin: float | None = None,
-    fmax: float | None = None,
-    **options: Any,
 ) -> PatchProblem:
     """Check the arguments of :func:`patch_glrt`, and find each patch's patterns.
 
@@ -82,16 +83,23 @@ def prepare_patches(
     if len(patches) == 0:
         raise ValueError("The list of patches is empty. Make one with make_patches.")
     members = find_members(forward, patches)
-    # The published ratio lets each pattern have its own time course.
-    method = Mldf(fmin, fmax, rotating=isinstance(options.get("noise_cov"), str))
-    problem = prepare(method, epochs, forward, merged(patches), null=null, **options)
+    problem = prepare(model, epochs, forward, merged(patches), options, null)
     members = [np.searchsorted(problem.region.indices, found) for found in members]
-    bases = patch_bases(problem.sources, members, problem.summarize(None), alpha)
+    bases = patch_bases(
+        model_of(problem), problem.sources, members, problem.summarize(None), alpha
+    )
     centers = central_sources(problem.sources.positions, members)
     return PatchProblem(problem, list(patches), members, centers, bases)
 
 
+def model_of(problem: Problem) -> PatchModel:
+    """Get the form of the patch model that the noise model has chosen."""
+    assert isinstance(problem.method, PatchModel)
+    return problem.method
+
+
 def check_alpha(alpha: float) -> None:
+    """Refuse what is no fraction."""
     check_type("alpha", alpha, Real)
     if not 0 < alpha <= 1:
         raise ValueError(f"alpha must be above 0 and at most 1, got {alpha}.")

@@ -3,15 +3,16 @@
 import mne
 
 from mne_beamspace._core.mldf import Mldf
-from mne_beamspace._methods.beamspace.api import BeamspaceLike
 from mne_beamspace._methods.scans.maths.music import Music
 from mne_beamspace._methods.scans.maths.mvb import Mvb
-from mne_beamspace._prepare.inputs import Instance, NoiseLike
+from mne_beamspace._prepare.design_record import BeamspaceLike
+from mne_beamspace._prepare.inputs import Instance
 from mne_beamspace._prepare.lattice import BemLike, TransLike
+from mne_beamspace._prepare.options import NoiseLike, Options
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.stated_rank import Rank
 from mne_beamspace._solve.results import Localization
-from mne_beamspace._solve.steps import localize, shared_options
+from mne_beamspace._solve.steps import localize
 from mne_beamspace._utils.docs import fill_docs
 from mne_beamspace._utils.logging import Verbose, verbose
 
@@ -70,9 +71,17 @@ def mldf(
     which need not be the map's highest point. With ``noise_cov="window"``, the map is
     the published likelihood ratio, and the dipole is at its peak.
     """
-    return localize(
-        Mldf(fmin, fmax, rotating), inst, forward, label, **shared_options(locals())
+    options = Options(
+        tmin=tmin,
+        tmax=tmax,
+        beamspace=beamspace,
+        noise_cov=noise_cov,
+        n_dipoles=n_dipoles,
+        bem=bem,
+        trans=trans,
+        rank=rank,
     )
+    return localize(Mldf(fmin, fmax, rotating), inst, forward, label, options)
 
 
 @verbose
@@ -121,7 +130,18 @@ def music(
     field with the signal subspace. ``n_dipoles="auto"`` counts independent time
     courses, so that fully correlated sources count as one.
     """
-    return localize(Music(), inst, forward, label, **shared_options(locals()))
+    options = Options(
+        tmin=tmin,
+        tmax=tmax,
+        beamspace=beamspace,
+        noise_cov=noise_cov,
+        n_dipoles=n_dipoles,
+        bem=bem,
+        trans=trans,
+        rank=rank,
+        info=info,
+    )
+    return localize(Music(), inst, forward, label, options)
 
 
 @verbose
@@ -169,4 +189,15 @@ def mvb(
     The map is the output power of each source's filter over its power on noise alone.
     For the filters themselves, see :func:`make_lcmv`.
     """
-    return localize(Mvb(), inst, forward, label, **shared_options(locals()))
+    options = Options(
+        tmin=tmin,
+        tmax=tmax,
+        beamspace=beamspace,
+        noise_cov=noise_cov,
+        n_dipoles=n_dipoles,
+        bem=bem,
+        trans=trans,
+        rank=rank,
+        info=info,
+    )
+    return localize(Mvb(), inst, forward, label, options)

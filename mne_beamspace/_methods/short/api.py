@@ -2,21 +2,18 @@
 
 import mne
 
-from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.search import Fit, locate
-from mne_beamspace._core.statistics import Statistics
-from mne_beamspace._methods.beamspace.api import BeamspaceLike
-from mne_beamspace._methods.scans.maths.music import Music
-from mne_beamspace._methods.short.maths.gmusic import GMusic, count_merged
+from mne_beamspace._methods.short.maths.gmusic import GMusic
 from mne_beamspace._methods.short.maths.saffire import Saffire
-from mne_beamspace._prepare.inputs import Instance, NoiseLike
+from mne_beamspace._prepare.design_record import BeamspaceLike
+from mne_beamspace._prepare.inputs import Instance
 from mne_beamspace._prepare.lattice import BemLike, TransLike
+from mne_beamspace._prepare.options import NoiseLike, Options
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.stated_rank import Rank
 from mne_beamspace._solve.results import Localization
-from mne_beamspace._solve.steps import localize, shared_options
+from mne_beamspace._solve.steps import localize
 from mne_beamspace._utils.docs import fill_docs
-from mne_beamspace._utils.logging import Verbose, verbose, warn
+from mne_beamspace._utils.logging import Verbose, verbose
 
 
 @verbose
@@ -68,7 +65,18 @@ def gmusic(
     The correction needs signal eigenvalues that lie clear of the noise's. Any that
     does not is weighted as in MUSIC, with a warning.
     """
-    return localize(GMusic(), inst, forward, label, **shared_options(locals()))
+    options = Options(
+        tmin=tmin,
+        tmax=tmax,
+        beamspace=beamspace,
+        noise_cov=noise_cov,
+        n_dipoles=n_dipoles,
+        bem=bem,
+        trans=trans,
+        rank=rank,
+        info=info,
+    )
+    return localize(GMusic(), inst, forward, label, options)
 
 
 @verbose
@@ -122,16 +130,14 @@ def saffire(
     stand out, even if ``n_dipoles`` asks only for the strongest.
     """
     method = Saffire(model_error)
-    return localize(method, inst, forward, label, **shared_options(locals()))
-
-
-@locate.register
-def _locate_with_warning(
-    method: GMusic, stats: Statistics, sources: Sources, n_dipoles: int
-) -> Fit:
-    if merged := count_merged(stats, n_dipoles):
-        warn(
-            f"{merged} signal eigenvalue(s) are not clear of the noise, so G-MUSIC "
-            "falls back on MUSIC's weights for them. Use more data or fewer dipoles."
-        )
-    return locate.dispatch(Music)(method, stats, sources, n_dipoles)
+    options = Options(
+        tmin=tmin,
+        tmax=tmax,
+        beamspace=beamspace,
+        noise_cov=noise_cov,
+        n_dipoles=n_dipoles,
+        bem=bem,
+        trans=trans,
+        rank=rank,
+    )
+    return localize(method, inst, forward, label, options)

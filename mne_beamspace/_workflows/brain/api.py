@@ -8,16 +8,18 @@ import mne
 import numpy as np
 
 from mne_beamspace._core.method import Method
-from mne_beamspace._prepare.inputs import Inputs, Instance, read_inputs, record_of
-from mne_beamspace._prepare.lattice import HeadModel
-from mne_beamspace._prepare.problem import check_data
+from mne_beamspace._prepare.design_record import record_of
+from mne_beamspace._prepare.inputs import Inputs, Instance, read_inputs
+from mne_beamspace._prepare.options import Options
+from mne_beamspace._prepare.problem import check_data, read_head
 from mne_beamspace._prepare.regions import OneRegion
-from mne_beamspace._solve.results import Localization
-from mne_beamspace._solve.steps import make_method, make_results, refined
+from mne_beamspace._solve.results import Localization, make_results
+from mne_beamspace._solve.steps import refined
 from mne_beamspace._utils.checks import check_choice
 from mne_beamspace._utils.docs import fill_docs
 from mne_beamspace._utils.logging import Verbose, logger, verbose
 from mne_beamspace._workflows.brain.search import Search, Tiles
+from mne_beamspace._workflows.methods import make_method
 
 
 @verbose
@@ -73,12 +75,10 @@ def scan_brain(
         raise TypeError(
             f"scan_brain takes a list as labels. For one label, call {method}."
         )
-    localizer, options = make_method(method, options)
-    n_dipoles = options.pop("n_dipoles", 1)
-    bem, trans = options.pop("bem", None), options.pop("trans", None)
-    inputs = _read(localizer, inst, forward, labels, options)
-    head = None if bem is None else HeadModel.of(inputs.info, forward, bem, trans)
-    search = Search.of(localizer, inputs, n_dipoles)
+    localizer, shared = make_method(method, options)
+    inputs = _read(localizer, inst, forward, labels, shared)
+    head = read_head(inputs, shared)
+    search = Search.of(inputs.noise.form_of(localizer), inputs, shared.n_dipoles)
 
     tiles = None
     if strategy == "tiles":
@@ -88,7 +88,7 @@ def scan_brain(
         logger.info(f"Scanning all {len(inputs.region)} sources in one beamspace")
         first = search.fit(np.arange(len(inputs.region)), final=False)[2]
     problem, stats, fit = search.zoom(first)
-    if tiles is not None and len(fit.dipoles) > 1 and stats.kind == "response":
+    if tiles is not None and len(fit.dipoles) > 1 and search.method.has_posterior:
         fit = replace(fit, values=tiles.map_each(fit.dipoles))
     problem = replace(problem, region=inputs.region, head=head)
     return make_results(problem, stats, refined(problem, stats, fit))
@@ -99,7 +99,7 @@ def _read(
     inst: Instance,
     forward: mne.Forward,
     labels: Sequence[OneRegion] | None,
-    options: dict[str, Any],
+    options: Options,
 ) -> Inputs:
     check_data(method, inst)
     if labels is not None and type(labels) not in (list, tuple):
@@ -107,9 +107,9 @@ def _read(
             f"labels must be a list of regions or None, got {type(labels).__name__}. "
             f"To search one region, call {method.name}."
         )
-    if record_of(options.get("beamspace")) is not None:
+    if record_of(options.beamspace) is not None:
         raise TypeError(
             "A Beamspace serves one region, and scan_brain designs one for each of "
             "many. Pass beamspace='auto' or a dimension."
         )
-    return read_inputs(inst, forward, labels, **options)
+    return read_inputs(inst, forward, labels, options)

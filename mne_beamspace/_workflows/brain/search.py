@@ -13,12 +13,14 @@ from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.method import Method, Scan
-from mne_beamspace._core.search import Fit, Found, locate
+from mne_beamspace._core.method import Method
+from mne_beamspace._core.scan import Scan
+from mne_beamspace._core.search import Fit, Found
 from mne_beamspace._core.statistics import Statistics
+from mne_beamspace._prepare.dimension import N_DESIGN
 from mne_beamspace._prepare.inputs import Inputs
 from mne_beamspace._prepare.lead_fields import Region
-from mne_beamspace._prepare.problem import N_DESIGN, Problem, make_problem
+from mne_beamspace._prepare.problem import Problem, make_problem
 from mne_beamspace._prepare.regions import OneRegion, select_sources
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._solve.steps import count_dipoles, interferers
@@ -87,7 +89,7 @@ class Search:
         """Localize among some of the sources. Only the final step logs and warns."""
         with _quiet(not final):
             problem, stats = self.summarize(members, self.n_dipoles)
-            fit = locate(self.method, stats, problem.sources, self.n_dipoles)
+            fit = self.method.locate(stats, problem.sources, self.n_dipoles)
         dipoles = [replace(d, index=int(members[d.index])) for d in fit.dipoles]
         return problem, stats, replace(fit, dipoles=dipoles, scans=())
 
@@ -169,8 +171,7 @@ class Tiles:
         return Found.at(index, self._sources(members, space), scans[home], pick)
 
     def _sources(self, members: Array, space: Space) -> Sources:
-        sources = self.search.part(members).sources(space)
-        return sources.principal()[0] if self.search.inputs.published else sources
+        return self.search.method.candidates(self.search.part(members).sources(space))
 
     def _field(self, dipole: Found, space: Space) -> Array:
         """Carry a dipole that was found in one beamspace into another."""

@@ -11,14 +11,13 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.moments import fit_time_courses
 from mne_beamspace._core.posterior import prepare_for
-from mne_beamspace._core.search import locate
-from mne_beamspace._core.statistics import Estimator, Statistics
+from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._methods.patches.problem import PatchProblem
 from mne_beamspace._prepare.problem import Problem, prepare
 from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._solve.results import make_map
-from mne_beamspace._solve.steps import count_dipoles, interference, make_method
+from mne_beamspace._solve.steps import count_dipoles, interference
 from mne_beamspace._utils.checks import check_count
 from mne_beamspace._utils.docs import fill_docs
 from mne_beamspace._utils.logging import Verbose, verbose, warn
@@ -37,6 +36,7 @@ from mne_beamspace._workflows.confidence.maths.resampling import (
     hold_noise,
 )
 from mne_beamspace._workflows.confidence.result import Bootstrap
+from mne_beamspace._workflows.methods import make_method
 
 _TRUSTED_EPOCHS = 10
 _TOLERANCE_RANGE = (5e-5, 5e-4)  # of the refinement, in metres
@@ -106,10 +106,8 @@ def bootstrap(
     )
     if method == PATCH_METHOD:
         return _resample_patches(read_patches(epochs, forward, label, options), plan)
-    localizer, options = make_method(method, options, PATCH_METHOD)
-    return _resample_dipoles(
-        prepare(localizer, epochs, forward, label, **options), plan
-    )
+    localizer, shared = make_method(method, options, PATCH_METHOD)
+    return _resample_dipoles(prepare(localizer, epochs, forward, label, shared), plan)
 
 
 @dataclass(frozen=True)
@@ -132,8 +130,7 @@ class _Plan:
         stats = stats.without(nulls)
         # The noise is estimated anew for a shorter experiment, which would know it less
         # well, and for the published methods, whose scatter comes largely from it.
-        whole = stats.kind == "response" and n_drawn == n_epochs
-        if whole and isinstance(summarize, Estimator):
+        if problem.method.has_posterior and n_drawn == n_epochs:
             summarize, nulls = hold_noise(summarize, stats), nulls[:0]
             sources = prepare_for(sources, stats.whitener)
         return stats, Resamples(summarize, nulls, n_epochs, n_drawn, self.seed), sources
@@ -178,8 +175,10 @@ def _dipole_task(problem: Problem, plan: _Plan) -> DipoleTask:
     """Localize all the data, for the dipoles to which the resamples' are matched."""
     method = problem.method
     stats, resamples, sources = plan.start(problem, problem.sources)
-    fit = locate(method, stats, sources, count_dipoles(problem, stats))
-    courses = fit_time_courses(stats, fit.dipoles, method.rotating)
+    fit = method.locate(stats, sources, count_dipoles(problem, stats))
+    for message in fit.warnings:
+        warn(message)
+    courses = fit_time_courses(stats, fit.dipoles, method.turns)
     reference = np.array([course.dipole.position for course in courses])
     return DipoleTask(resamples, method, sources, reference)
 
@@ -234,7 +233,7 @@ def _check_epochs(
             f"Resamples of only {n_epochs} epochs say little about the noise, so the "
             f"confidence radius is not to be trusted. Use at least {_TRUSTED_EPOCHS}."
         )
-    if stats.kind == "published":
+    if not problem.method.has_posterior:
         distinct = n_epochs * (1 - (1 - 1 / n_epochs) ** n_drawn)
         n_samples = stats.n_samples - (n_epochs - distinct) * len(problem.times)
         if n_samples < problem.space.n_dims:

@@ -13,7 +13,9 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.statistics import Trials
 from mne_beamspace._methods.patches.api import patch_glrt
+from mne_beamspace._methods.patches.maths.patterns import PatchModel
 from mne_beamspace._methods.patches.problem import PatchProblem, prepare_patches
+from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._utils.logging import listing, progress
 
@@ -36,7 +38,12 @@ def read_patches(
     """Prepare a choice among patches, with only the options of its own function."""
     if unknown := sorted(set(options) - set(signature(patch_glrt).parameters)):
         raise TypeError(f"{PATCH_METHOD} has no option {listing(unknown)}.")
-    return prepare_patches(epochs, forward, patches, null=null, **options)
+    shared = dict(options)
+    model = PatchModel(shared.pop("fmin", None), shared.pop("fmax", None))
+    alpha = shared.pop("alpha", signature(patch_glrt).parameters["alpha"].default)
+    return prepare_patches(
+        epochs, forward, patches, model, alpha, Options(**shared), null
+    )
 
 
 def epochs_of(problem: Problem) -> Trials:

@@ -10,15 +10,11 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.method import Method, Scan
-from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._core.posterior import prepare_for
-from mne_beamspace._core.statistics import Estimator, Statistics
 from mne_beamspace._prepare.problem import Problem, prepare
 from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._solve.results import SourceMap, make_map
-from mne_beamspace._solve.steps import make_method
 from mne_beamspace._utils.checks import check_count
 from mne_beamspace._utils.docs import fill_docs
 from mne_beamspace._utils.logging import Verbose, logger, verbose, warn
@@ -36,8 +32,8 @@ from mne_beamspace._workflows.confidence.maths.flips import (
     MaximumTask,
     Scores,
     corrected_p_values,
-    has_own_estimator,
 )
+from mne_beamspace._workflows.methods import make_method
 
 _ToStc = Callable[[Array, np.ufunc], SourceMap]
 
@@ -118,28 +114,12 @@ class _Test:
     to_stc: _ToStc
 
     @classmethod
-    def of(
-        cls, method: Method, problem: Problem, candidates: Sources, to_stc: _ToStc
-    ) -> "_Test":
-        assert isinstance(problem.summarize, Estimator)
-        flipper = Flipper.of(method, problem.summarize, epochs_of(problem))
-        if flipper.trials is None:  # all patterns share one whitener
-            candidates = prepare_for(candidates, flipper.estimator(None).whitener)
+    def of(cls, problem: Problem, candidates: Sources, to_stc: _ToStc) -> "_Test":
+        method = problem.method
+        flipper = Flipper(method, problem.shared, epochs_of(problem))
+        if method.has_posterior:  # all patterns share one whitener
+            candidates = prepare_for(candidates, problem.shared(None).whitener)
         return cls(flipper, Scores(method, candidates, problem.n_dipoles or 1), to_stc)
-
-
-class _WithSharedEstimator(Method):
-    """Stands in for a method, to get the summary that it would replace by its own."""
-
-    def __init__(self, method: Method) -> None:
-        self._method = method
-
-    @property
-    def band(self) -> Band:
-        return self._method.band
-
-    def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
-        return self._method.scan(stats, sources, n_dipoles)
 
 
 def _source_test(
@@ -149,18 +129,17 @@ def _source_test(
     label: RegionLike,
     options: dict[str, Any],
 ) -> _Test:
-    method, options = make_method(name, options, PATCH_METHOD)
-    if options.get("bem") is not None:
+    method, shared = make_method(name, options, PATCH_METHOD)
+    if shared.bem is not None:
         raise ValueError("The test is of the forward's own sources. Leave bem out.")
-    if options.get("n_dipoles") == "auto":
+    if shared.n_dipoles == "auto":
         raise ValueError(
             "Counting the sources would look at the data before the test does. Give "
             "n_dipoles as a number."
         )
-    shared = _WithSharedEstimator(method) if has_own_estimator(method) else method
-    problem = prepare(shared, epochs, forward, label, null=True, **options)
+    problem = prepare(method, epochs, forward, label, shared, null=True)
     return _Test.of(
-        method, problem, problem.sources, lambda values, _: make_map(problem, values)
+        problem, problem.sources, lambda values, _: make_map(problem, values)
     )
 
 
@@ -168,8 +147,7 @@ def _patch_test(
     epochs: mne.BaseEpochs, forward: mne.Forward, labels: Any, options: dict[str, Any]
 ) -> _Test:
     patches = read_patches(epochs, forward, labels, options, null=True)
-    problem = patches.problem
-    return _Test.of(problem.method, problem, patches.bases, patches.to_stc)
+    return _Test.of(patches.problem, patches.bases, patches.to_stc)
 
 
 def _report(flips: Flips) -> None:

@@ -9,7 +9,6 @@ from scipy.stats import multivariate_normal
 
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.statistics import Statistics
-from mne_beamspace._methods.nsefaloc.api import Nsefaloc
 from mne_beamspace._methods.nsefaloc.maths import maps as nsefaloc
 from mne_beamspace._methods.nsefaloc.maths.factor_noise import (
     SampledStatistics,
@@ -18,6 +17,7 @@ from mne_beamspace._methods.nsefaloc.maths.factor_noise import (
 )
 from mne_beamspace._methods.nsefaloc.maths.factor_scan import FactorModel
 from mne_beamspace._methods.nsefaloc.maths.factors import Response, rescaled
+from mne_beamspace._methods.nsefaloc.method import Nsefaloc
 
 N_DIMS, N_TIMES, N_SOURCES = 24, 16, 12
 orientations = pytest.mark.parametrize("rotating", [False, True])
@@ -36,7 +36,7 @@ def stats(sources):
     rng = np.random.default_rng(1)
     data = sources.gain[:2, 0].T @ rng.normal(0, 2, (2, N_TIMES))
     data += rng.normal(0, 1.2, data.shape)
-    return Statistics(np.eye(N_DIMS), data, np.ones(N_TIMES), 40.0, data, "response")
+    return Statistics(np.eye(N_DIMS), data, np.ones(N_TIMES), 40.0, data)
 
 
 def temporal_basis(data, count):
@@ -114,15 +114,14 @@ def test_likelihood_never_falls(stats, sources, n_factors, scale, rotating):
 
 
 def test_scan_stops_near_the_limit_whatever_the_blocks(stats, sources, monkeypatch):
-    stats = replace(stats, kind="published")
-    whole, converged = nsefaloc.scan_factors(stats, sources, 2, 2)
+    whole, converged = nsefaloc.PublishedModel(2).scan_factors(stats, sources, 2)
     null = FactorModel(Response.learn(stats, 2), 2, True).without_dipole()
     assert converged.all()
     assert set(np.argsort(whole.values)[-2:]) == {0, 1}
     limit = batched_em(stats, sources, 2, True, 300)[-1] - null
     np.testing.assert_allclose(whole.values, limit, atol=0.5)
     monkeypatch.setattr(nsefaloc, "_BLOCK_ENTRIES", 300)
-    parts = nsefaloc.scan_factors(stats, sources, 2, 2)[0]
+    parts = nsefaloc.PublishedModel(2).scan_factors(stats, sources, 2)[0]
     np.testing.assert_allclose(parts.values, whole.values)
 
 
@@ -130,7 +129,7 @@ def test_scan_stops_near_the_limit_whatever_the_blocks(stats, sources, monkeypat
 def test_a_silent_source_scores_zero(stats, sources, scale):
     sources.gain[5] = 0
     stats = replace(stats, signal=scale * stats.signal)
-    scan = nsefaloc.scan_factors(stats, sources, 2, 2)[0]
+    scan = nsefaloc.CovarianceModel(2).scan_factors(stats, sources, 2)[0]
     assert scan.values[5] == pytest.approx(0, abs=0.3)
 
 
@@ -155,7 +154,8 @@ def test_closed_form_equals_a_determinant_at_each_source(stats, sources, kind):
         return -min(minimize(lambda m: -log_ratio(m @ gain), m).fun for m in np.eye(3))
 
     literal = log_ratio if kind == "published" else best_orientation
-    scan = nsefaloc.CovarianceModel(2).scan(replace(stats, kind=kind), sources, 1)
+    model = nsefaloc.PublishedModel if kind == "published" else nsefaloc.CovarianceModel
+    scan = model(2).scan(stats, sources, 1)
     np.testing.assert_allclose(scan.values, list(map(literal, sources.gain)), 1e-6)
 
 

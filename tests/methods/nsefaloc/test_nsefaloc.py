@@ -10,7 +10,7 @@ import mne_beamspace as mb
 from mne_beamspace._methods.nsefaloc.maths import factor_scan
 from mne_beamspace._methods.nsefaloc.maths import maps as nsefaloc
 from mne_beamspace._prepare.problem import prepare
-from mne_beamspace._solve.steps import make_method
+from mne_beamspace._workflows.methods import make_method
 from mne_beamspace.datasets._simulation import normal_gain, pulse
 from tests.helpers import TIMES, WINDOW, dipole_response, error_mm, peak, visible_source
 
@@ -114,7 +114,7 @@ def test_refinement(model, template, info, forward, label, source, sphere):
 
 def test_works_by_name_on_resamples(epochs, forward, label, source):
     method, options = make_method("nsefaloc", {"model": "factors", **WINDOW})
-    summarize = prepare(method, epochs, forward, label, **options).summarize
+    summarize = prepare(method, epochs, forward, label, options).summarize
     counts = np.arange(len(epochs)) % 3
     copy = pickle.loads(pickle.dumps(summarize))
     np.testing.assert_allclose(copy(counts).signal, summarize(counts).signal)

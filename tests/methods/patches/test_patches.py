@@ -8,7 +8,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_beamspace as mb
+from mne_beamspace._methods.patches.maths.patterns import PatchModel
 from mne_beamspace._methods.patches.problem import prepare_patches
+from mne_beamspace._prepare.options import Options
 from mne_beamspace.datasets._simulation import normal_gain, pulse
 from tests.helpers import TIMES, WINDOW
 
@@ -68,7 +70,9 @@ def test_winner_holds_the_source(epochs, forward, patches, source):
 
 
 def test_prepared_problem_survives_pickling(epochs, forward, patches):
-    scan = prepare_patches(epochs, forward, patches, null=True, **WINDOW)
+    scan = prepare_patches(
+        epochs, forward, patches, PatchModel(), 0.8, Options(**WINDOW), null=True
+    )
     copy = pickle.loads(pickle.dumps(scan))
     scores = scan.scores(scan.problem.summarize(None))
     assert_allclose(copy.scores(copy.problem.summarize(None)), scores)
@@ -82,7 +86,9 @@ def test_null_scan_does_not_depend_on_signs(epochs, forward, patches):
     flipped = epochs.copy()
     flipped.get_data(copy=False)[::2] *= -1
     one, two = (
-        prepare_patches(x, forward, patches[:8], null=True, **WINDOW)
+        prepare_patches(
+            x, forward, patches[:8], PatchModel(), 0.8, Options(**WINDOW), null=True
+        )
         for x in (epochs, flipped)
     )
     stats = one.problem.summarize(None)

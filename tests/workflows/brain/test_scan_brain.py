@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import mne_beamspace as mb
 from mne_beamspace._core.mldf import Mldf
+from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.problem import prepare
 from mne_beamspace._workflows.brain.maths import partition
 from mne_beamspace.datasets._simulation import pulse
@@ -29,7 +30,7 @@ def test_tiles_hold_each_source_once_and_blend_smoothly():
 @both_strategies
 def test_map_matches_one_made_without_tiles(strategy, epochs, forward, source):
     stc, dipoles = mb.scan_brain(epochs, forward, strategy=strategy, **WINDOW)
-    problem = prepare(Mldf(), epochs, forward, **WINDOW)
+    problem = prepare(Mldf(), epochs, forward, None, Options(**WINDOW))
     whole = Mldf().scan(problem.summarize(None), problem.sources, 1).values
     assert error_mm(dipoles[0], forward["source_rr"][source]) < 6
     assert error_mm(dipoles[0], peak(stc, forward)) < 6

@@ -102,7 +102,7 @@ def test_held_whitener_sees_residuals_as_new_noise():
         residuals = samples - np.average(samples, axis=0, weights=counts)
         return inverse_root(scatter(residuals, counts) / (5 * counts.sum() - 5)), 95
 
-    naive = Estimator(samples, samples, np.ones(5), noise, "response")
+    naive = Estimator(samples, samples, np.ones(5), noise)
     stats = naive(None)
     filters = stats.whitener.T @ stats.whitener
     truth = np.sum((filters @ mixing) ** 2, axis=1)

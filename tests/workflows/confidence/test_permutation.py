@@ -10,6 +10,7 @@ import pytest
 import mne_beamspace as mb
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._workflows.confidence.maths.flips import Flips, corrected_p_values
+from mne_beamspace._workflows.methods import METHODS
 from tests.helpers import WINDOW, peak
 
 SMALL = {"beamspace": 12, **WINDOW}
@@ -20,7 +21,7 @@ CASES = ["default", "given", "window", "adaptive", "patches", "published patches
 class Adaptive(Mldf):
     """A method whose own estimate looks at the average, as a leak would."""
 
-    name = "adaptive"
+    has_own_estimator = True
 
     def estimator(self, trials, default):
         size = (
@@ -48,8 +49,11 @@ def test_source_is_significant(epochs, forward, label, source):
 @pytest.mark.filterwarnings("ignore:No p-value", "ignore:Only .* independent samples")
 @pytest.mark.filterwarnings("ignore:.*not clear of the noise")
 @pytest.mark.parametrize("case", CASES)
-def test_nothing_leaks_from_the_unflipped_data(case, epochs, forward, label, source):
+def test_nothing_leaks_from_the_unflipped_data(
+    case, epochs, forward, label, source, monkeypatch
+):
     """Every pattern must score as it would if the user had passed it as the data."""
+    monkeypatch.setitem(METHODS, "adaptive", Adaptive)
     region = mb.Sphere(forward["source_rr"][source], 0.015)
     options = {
         "default": {"beamspace": "auto"},

@@ -18,7 +18,7 @@ from mne_beamspace._core.noise.estimators import (
 )
 from mne_beamspace._core.noise.shrinkage import inverse_root, shrunk_whitener
 from mne_beamspace._core.rank import spectrum
-from mne_beamspace._core.statistics import Estimator, Statistics, Trials
+from mne_beamspace._core.statistics import Estimator, Noise, Statistics, Trials
 
 _LEAST_OWN = 1e-4  # of a dimension's variance is never given to the factors
 _TOLERANCE = 0.02  # relative change of the diagonal
@@ -26,7 +26,7 @@ _MAX_ITERATIONS = 50
 
 
 @dataclass(frozen=True)
-class FactorNoise:
+class FactorNoise(Noise):
     """Factors, and a rest that is shrunk toward a model of the background.
 
     Attributes
@@ -86,7 +86,7 @@ class FactorEstimator(Estimator):
 
 
 @dataclass(frozen=True)
-class DiagonalFactorNoise:
+class DiagonalFactorNoise(Noise):
     """The paper's model: factors and a diagonal, from samples that count as white.
 
     Attributes

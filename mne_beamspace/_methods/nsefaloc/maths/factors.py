@@ -22,8 +22,7 @@ def for_faint_response(estimator: Estimator) -> Estimator:
     dipole is known, and so against the noise of them all.
     """
     stats = estimator(None)
-    edge = (np.sqrt(len(stats.signal)) + np.linalg.norm(stats.weights)) ** 2
-    if stats.components()[1][0] > _CLEAR * edge:
+    if stats.components()[1][0] > _CLEAR * stats.noise_edge:
         return estimator
     gain = estimator.weights**2
     scaling = 1 / np.sqrt(gain + _FAINTER * (1 - gain))

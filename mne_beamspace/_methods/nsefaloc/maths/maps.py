@@ -9,8 +9,9 @@ from scipy.stats import chi2
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Projection, Sources, project, safe_inverse
-from mne_beamspace._core.method import Method, Scan, inverse_data_root, reciprocal_gap
+from mne_beamspace._core.method import Method
 from mne_beamspace._core.posterior import project_with_prior, weigh_projection
+from mne_beamspace._core.scan import Scan, inverse_data_root, reciprocal_gap
 from mne_beamspace._core.search import Found, refit_jointly, without
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._methods.nsefaloc.maths.factor_noise import SampledStatistics
@@ -40,8 +41,34 @@ class CovarianceModel(Method):
 
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""
+        ratios, _, whitener, signal = self._ratios(stats, sources)
+        return _weigh(ratios[:, -1], stats, sources, whitener, signal)
+
+    def scan_factors(
+        self,
+        stats: Statistics,
+        sources: Sources,
+        n_factors: int | None,
+        track: Callable[[range], Iterable[int]] = iter,
+    ) -> tuple[Scan, Array]:
+        """Rate every source under the factor model, and say where EM converged."""
+        learnt = Response.learn(stats, self.n_basis)
+        # A prior of silent samples, lest the factors fit noise or a faint source.
+        response = replace(learnt, n_samples=learnt.n_samples + len(stats.signal))
+        scan, converged = _fit_factors(
+            stats, sources, response, n_factors, False, track
+        )
+        signal = response.explained
+        return _weigh(scan.values, stats, sources, stats.whitener, signal), converged
+
+    def _prior(self, stats: Statistics) -> tuple[Array, float]:
+        """Get the Wishart prior's whitened scatter, and its weight in samples."""
+        return stats.n_samples * np.eye(len(stats.whitener)), stats.n_samples
+
+    def _ratios(self, stats: Statistics, sources: Sources) -> tuple[Array, ...]:
+        """Get each axis's log ratio, the best moments, a whitener and the signal."""
         response = Response.learn(stats, self.n_basis)
-        prior, weight = _wishart_prior(stats)
+        prior, weight = self._prior(stats)
         total = weight + response.n_samples
         noise = (prior + response.remainder @ response.remainder.T) / total
         root = linalg.cholesky(noise, lower=True)
@@ -53,32 +80,55 @@ class CovarianceModel(Method):
         seen = _project(sources, whitener, data_root)
         fractions, fields = np.linalg.eigh(seen.captured())
         ratios = total / 2 * np.log(reciprocal_gap(fractions))
-        if stats.kind == "published":
-            return Scan(ratios.sum(axis=1), seen.moments(fields[..., -1]))
-        return _weigh(ratios[:, -1], stats, sources, whitener, signal)
+        return ratios, seen.moments(fields[..., -1]), whitener, signal
 
 
-def scan_factors(
+class PublishedModel(CovarianceModel):
+    """A rotating dipole with no prior, in noise whose prior weighs one sample."""
+
+    has_posterior = maps_each_dipole = False
+
+    def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
+        """Rate every source."""
+        ratios, moments, *_ = self._ratios(stats, sources)
+        return Scan(ratios.sum(axis=1), moments)
+
+    def scan_factors(
+        self,
+        stats: Statistics,
+        sources: Sources,
+        n_factors: int | None,
+        track: Callable[[range], Iterable[int]] = iter,
+    ) -> tuple[Scan, Array]:
+        """Rate every source under the factor model, and say where EM converged."""
+        response = Response.learn(stats, self.n_basis)
+        return _fit_factors(stats, sources, response, n_factors, True, track)
+
+    def _prior(self, stats: Statistics) -> tuple[Array, float]:
+        whitener = stats.whitener
+        n_trials = np.sum(stats.signal**2) / np.sum((whitener @ stats.average) ** 2)
+        power = n_trials * np.mean(stats.average**2, axis=1)
+        own_noise = 1 / np.sum(whitener**2, axis=0)
+        return (whitener * np.maximum(power, own_noise)) @ whitener.T, 1.0
+
+
+def _fit_factors(
     stats: Statistics,
     sources: Sources,
-    n_basis: int | None,
+    response: Response,
     n_factors: int | None,
-    track: Callable[[range], Iterable[int]] = iter,
+    rotating: bool,
+    track: Callable[[range], Iterable[int]],
 ) -> tuple[Scan, Array]:
-    """Rate every source under the factor model, and say where EM converged.
+    """Run EM at every source, and say where it converged.
 
     Without ``n_factors``, each clear component of the response gets one, so that they
     can stand for all other sources. ``track`` iterates over the blocks.
     """
-    response = Response.learn(stats, n_basis)
     n_dims, n_components = response.patterns.shape
     if n_factors is None:
         n_factors = max(rescaled(stats).count_components(), 1) + _SPARE_FACTORS
-    published = stats.kind == "published"
-    if not published:
-        # A prior of silent samples, lest the factors fit noise or a faint source.
-        response = replace(response, n_samples=response.n_samples + n_dims)
-    model = FactorModel(response, min(n_factors, n_components, n_dims - 1), published)
+    model = FactorModel(response, min(n_factors, n_components, n_dims - 1), rotating)
     n_rows = response.n_basis + model.n_factors
     n_strong = np.sum(response.energies > _WEAK * response.n_samples)
     patterns = response.patterns[:, : max(n_strong, n_rows)]
@@ -90,9 +140,7 @@ def scan_factors(
         seen = _project(sources[block], stats.whitener, patterns)
         values[block], weights, converged[block] = model.fit(seen.coordinates)
         moments[block] = replace(seen, coordinates=weights).strongest()[1]
-    if published:
-        return Scan(values, moments), converged
-    return _weigh(values, stats, sources, stats.whitener, response.explained), converged
+    return Scan(values, moments), converged
 
 
 def count_sources(model: CovarianceModel, stats: Statistics, sources: Sources) -> int:
@@ -148,17 +196,6 @@ def _weigh(
     distance = np.linalg.norm(sources.positions - sources.positions[best], axis=1)
     far = -np.expm1(-((distance / _PEAK_RADIUS) ** 4))
     return with_prior(log_ratio * np.minimum(levels[best] / levels, 1) ** far)
-
-
-def _wishart_prior(stats: Statistics) -> tuple[Array, float]:
-    """Get the prior's whitened scatter matrix, and its weight in samples."""
-    whitener = stats.whitener
-    if stats.kind != "published":
-        return stats.n_samples * np.eye(len(whitener)), stats.n_samples
-    n_trials = np.sum(stats.signal**2) / np.sum((whitener @ stats.average) ** 2)
-    power = n_trials * np.mean(stats.average**2, axis=1)
-    own_noise = 1 / np.sum(whitener**2, axis=0)
-    return (whitener * np.maximum(power, own_noise)) @ whitener.T, 1.0
 
 
 def _project(sources: Sources, whitener: Array, signal: Array) -> Projection:

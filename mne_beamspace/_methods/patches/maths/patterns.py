@@ -7,17 +7,66 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources, project, safe_inverse
+from mne_beamspace._core.method import Method
+from mne_beamspace._core.mldf import Mldf, PublishedMldf
 from mne_beamspace._core.posterior import prior_root
 from mne_beamspace._core.statistics import Statistics
 
-_COHERENT = 1.0  # prior variance of a moment that a patch shares, relative to its own
 _SILENT = 1e-10  # of the strongest pattern's power
 _BLOCK = 2**21  # numbers decomposed at a time, which bounds the memory
 _MIN_SNR = 3.0  # in the strongest pattern; no image is shrunk further than for this
 
 
+class PatchModel(Mldf):
+    """A patch whose moments favour the cortical normal, and partly fire together."""
+
+    name = "patch_glrt"
+    coherent = (
+        1.0  # prior variance of a moment that a patch shares, over that of its own
+    )
+
+    def published(self) -> Method:
+        """Get the paper's form, in which each pattern has its own time course."""
+        return PublishedPatchModel(self.fmin, self.fmax, rotating=True)
+
+    def prior_root(self, sources: Sources) -> Array:
+        """Get the symmetric root of each moment's prior."""
+        return prior_root(sources, np.asarray(sources.normals.any(axis=1)), 1.0)
+
+    def metric(self, stats: Statistics) -> Array:
+        """Get the map to the space in which patterns are ranked."""
+        return stats.whitener
+
+    def gains(self, patterns: Array, stats: Statistics) -> Array | float:
+        """Get each pattern's Wiener gain, at the source power that is likeliest."""
+        response = project(patterns, stats.whitener, stats.signal)
+        return _wiener_gains(response.power[0], response.coordinates[0])
+
+
+class PublishedPatchModel(PatchModel, PublishedMldf):
+    """A patch with no prior, whose patterns are fitted by whitened least squares."""
+
+    coherent = 0.0
+
+    def prior_root(self, sources: Sources) -> Array:
+        """Favour no orientation."""
+        return prior_root(sources, np.zeros(len(sources), dtype=bool), 1.0)
+
+    def metric(self, stats: Statistics) -> Array:
+        """Rank the patterns in the beamspace itself."""
+        return np.eye(stats.whitener.shape[1])
+
+    def gains(self, patterns: Array, stats: Statistics) -> Array | float:
+        """Shrink nothing."""
+        return 1.0
+
+
 def patch_bases(
-    sources: Sources, members: Sequence[Array], stats: Statistics, alpha: float
+    model: PatchModel,
+    sources: Sources,
+    members: Sequence[Array],
+    stats: Statistics,
+    alpha: float,
 ) -> Sources:
     """Turn each patch into one source, whose axes are its leading field patterns.
 
@@ -26,12 +75,14 @@ def patch_bases(
 
     Parameters
     ----------
+    model : PatchModel
+        The prior.
     sources : Sources
         The dipoles.
     members : sequence of ndarray of int
         The dipoles of each patch.
     stats : Statistics
-        The data, of which only the kind and the whitener are used.
+        The data, of which only the whitener is used.
     alpha : float
         The fraction of the sum of singular values to keep.
 
@@ -40,11 +91,11 @@ def patch_bases(
     bases : Sources
         One source for each patch.
     """
-    seen = replace(sources, gain=_prior_root(sources, stats) @ sources.gain)
+    seen = replace(sources, gain=model.prior_root(sources) @ sources.gain)
     seen = seen.principal()[0]  # for MEG, a third fewer fields to decompose
-    fields, white = seen.gain, np.tensordot(seen.gain, _metric(stats).T, 1)
+    fields, white = seen.gain, np.tensordot(seen.gain, model.metric(stats).T, 1)
     normals = np.einsum("sox,sx->so", seen.axes, seen.normals)
-    shared = np.sqrt(_COHERENT) * normals * (stats.kind != "published")
+    shared = np.sqrt(model.coherent) * normals
 
     parts = []
     for picks in _batches(members, fields[0].size):
@@ -73,35 +124,19 @@ def central_sources(positions: Array, members: Sequence[Array]) -> Array:
     return centers
 
 
-def local_inverse(sources: Sources, stats: Statistics, alpha: float) -> Array:
-    """Get the least moments ``(n_sources, n_times, 3)`` that give a patch's signal.
-
-    As published, the patterns are fitted by whitened least squares. Otherwise each is
-    also shrunk by its Wiener gain, at the source power that is likeliest.
-    """
-    root = _prior_root(sources, stats)
+def local_inverse(
+    model: PatchModel, sources: Sources, stats: Statistics, alpha: float
+) -> Array:
+    """Get the least moments ``(n_sources, n_times, 3)`` that give a patch's signal."""
+    root = model.prior_root(sources)
     fields = (root @ sources.gain).reshape(1, -1, sources.gain.shape[2])
-    weights, _ = _patterns(fields @ _metric(stats).T, alpha)
+    weights, _ = _patterns(fields @ model.metric(stats).T, alpha)
     patterns = weights @ fields
     seen = project(patterns, stats.whitener, stats.whitener @ stats.average)
     gains = safe_inverse(np.sqrt(seen.power[0]))
-    if stats.kind != "published":
-        response = project(patterns, stats.whitener, stats.signal)
-        gains *= _wiener_gains(response.power[0], response.coordinates[0])
+    gains *= model.gains(patterns, stats)
     moments = weights[0].T @ seen.axes[0].T @ (gains[:, None] * seen.coordinates[0])
     return moments.reshape(*root.shape[:2], -1).swapaxes(1, 2) @ root @ sources.axes
-
-
-def _prior_root(sources: Sources, stats: Statistics) -> Array:
-    """Get the symmetric root of each moment's prior; the paper has no preference."""
-    prefers = sources.normals.any(axis=1) & (stats.kind != "published")
-    return prior_root(sources, np.asarray(prefers), 1.0)
-
-
-def _metric(stats: Statistics) -> Array:
-    """Get the map to the space in which patterns are ranked."""
-    published = stats.kind == "published"
-    return np.eye(stats.whitener.shape[1]) if published else stats.whitener
 
 
 def _batches(members: Sequence[Array], per_source: int) -> list[Array]:

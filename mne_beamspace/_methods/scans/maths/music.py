@@ -6,8 +6,9 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Projection, Sources
-from mne_beamspace._core.method import Method, Scan, reciprocal_gap, with_posterior
+from mne_beamspace._core.method import Method
 from mne_beamspace._core.posterior import project_with_prior
+from mne_beamspace._core.scan import Scan, reciprocal_gap, with_posterior
 from mne_beamspace._core.statistics import Statistics
 
 _PUBLISHED_SHARE = 0.06  # of the dimensions make up the paper's signal subspace
@@ -24,15 +25,23 @@ class Music(Method):
     name = "music"
     takes_covariance = True
     counts_sources = True
-    maps_all_at_once = True
+    maps_each_dipole = False
+
+    def published(self) -> Method:
+        """Get the paper's form."""
+        return PublishedMusic()
+
+    def for_covariance(self) -> Method:
+        """Get the form that scans a data covariance."""
+        return CovarianceMusic()
 
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""
         directions, energies = stats.components()
-        size = subspace_size(stats, energies, n_dipoles)
+        size = self.subspace_size(stats, energies, n_dipoles)
         seen = project_with_prior(sources, stats.whitener, directions)
         values, moments = self.spectrum(stats, seen, energies, size)
-        if stats.kind != "response":
+        if not self.has_posterior:
             return Scan(values, moments)
         return with_posterior(values, seen, np.sqrt(energies[:size]))
 
@@ -44,13 +53,28 @@ class Music(Method):
         fraction, moments = subspace.strongest()
         return reciprocal_gap(fraction), moments
 
+    def subspace_size(self, stats: Statistics, energies: Array, n_dipoles: int) -> int:
+        """Choose how many of the leading components make up the signal subspace."""
+        size = max(n_dipoles, self._least_size(stats))
+        return int(min(size, max(np.sum(energies > 1e-12 * energies[0]), 1)))
 
-def subspace_size(stats: Statistics, energies: Array, n_dipoles: int) -> int:
-    """Choose how many of the leading components make up the signal subspace."""
-    if stats.kind == "response":  # sources outside the region take up room too
-        size = max(n_dipoles, stats.count_components())
-    elif stats.kind == "published":
-        size = max(n_dipoles, round(_PUBLISHED_SHARE * len(stats.signal)))
-    else:
-        size = n_dipoles
-    return int(min(size, max(np.sum(energies > 1e-12 * energies[0]), 1)))
+    def _least_size(self, stats: Statistics) -> int:
+        return stats.count_components()  # sources outside the region take up room too
+
+
+class PublishedMusic(Music):
+    """MUSIC with a signal subspace of a fixed share of the dimensions."""
+
+    has_posterior = False
+
+    def _least_size(self, stats: Statistics) -> int:
+        return round(_PUBLISHED_SHARE * len(stats.signal))
+
+
+class CovarianceMusic(Music):
+    """MUSIC of a covariance, most of whose energy is not the dipoles'."""
+
+    has_posterior = refits_pairs = False
+
+    def _least_size(self, stats: Statistics) -> int:
+        return 1

@@ -1,14 +1,20 @@
 """MUSIC with weights that undo the bias of a subspace estimated from few samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.kernel import Projection
+from mne_beamspace._core.kernel import Projection, Sources
+from mne_beamspace._core.method import Method
 from mne_beamspace._core.noise.temporal import effective_count
+from mne_beamspace._core.search import Fit
 from mne_beamspace._core.statistics import Statistics
-from mne_beamspace._methods.scans.maths.music import Music, subspace_size
+from mne_beamspace._methods.scans.maths.music import (
+    CovarianceMusic,
+    Music,
+    PublishedMusic,
+)
 
 _CLEARANCE = 1.2  # by which a signal eigenvalue must pass the edge of the noise's
 
@@ -23,11 +29,31 @@ class GMusic(Music):
 
     name = "gmusic"
 
+    def published(self) -> Method:
+        """Get the paper's form."""
+        return PublishedGMusic()
+
+    def for_covariance(self) -> Method:
+        """Get the form that scans a data covariance."""
+        return CovarianceGMusic()
+
+    def locate(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Fit:
+        """Find the dipoles, and say if the correction does not hold for all."""
+        fit, energies = super().locate(stats, sources, n_dipoles), stats.components()[1]
+        size = self.subspace_size(stats, energies, n_dipoles)
+        values, n_samples = self._eigenvalues(stats, energies)
+        merged = size - count_separated(values, size, len(stats.signal), n_samples)
+        message = (
+            f"{merged} signal eigenvalue(s) are not clear of the noise, so G-MUSIC "
+            "falls back on MUSIC's weights for them. Use more data or fewer dipoles."
+        )
+        return replace(fit, warnings=[message] if merged else [])
+
     def spectrum(
         self, stats: Statistics, seen: Projection, energies: Array, size: int
     ) -> tuple[Array, Array]:
         """Get the map and the orientations, with ``size`` components as signal."""
-        values, n_samples = _eigenvalues(stats, energies)
+        values, n_samples = self._eigenvalues(stats, energies)
         clear = count_separated(values, size, len(stats.signal), n_samples)
         weights = subspace_weights(values, clear, n_samples)
         weights[clear:size] = 1  # no correction holds for these
@@ -35,13 +61,26 @@ class GMusic(Music):
         shares, fields = np.linalg.eigh(scatter)
         return shares[:, -1], seen.moments(fields[..., -1])
 
+    def _eigenvalues(self, stats: Statistics, energies: Array) -> tuple[Array, float]:
+        """Get the eigenvalues of the sample covariance, and its number of samples."""
+        return energies, effective_count(stats.weights**2)
 
-def count_merged(stats: Statistics, n_dipoles: int) -> int:
-    """Count the signal eigenvalues that cannot be told from those of the noise."""
-    energies = stats.components()[1]
-    size = subspace_size(stats, energies, n_dipoles)
-    values, n_samples = _eigenvalues(stats, energies)
-    return size - count_separated(values, size, len(stats.signal), n_samples)
+
+class PublishedGMusic(GMusic, PublishedMusic):
+    """G-MUSIC with a signal subspace of a fixed share of the dimensions."""
+
+
+class CovarianceGMusic(GMusic, CovarianceMusic):
+    """G-MUSIC of a covariance."""
+
+    def _eigenvalues(self, stats: Statistics, energies: Array) -> tuple[Array, float]:
+        # Only the excess over the noise is kept. Eigenvalues below it are zero for
+        # lack of samples, or taken to lie halfway down to the least that noise gives.
+        n_samples, values = stats.n_samples, 1 + energies / stats.n_samples
+        least = min((1 - np.sqrt(len(stats.signal) / n_samples)) ** 2, 1)
+        values[values < 1 + 1e-9] = (1 + least) / 2
+        values[int(n_samples) :] = 0
+        return values, n_samples
 
 
 def count_separated(values: Array, size: int, n_dims: int, n_samples: float) -> int:
@@ -84,16 +123,3 @@ def subspace_weights(values: Array, size: int, n_samples: float) -> Array:
     weights[signal] = 1 + leakage(signal, noise)
     weights[noise] = -leakage(noise, signal)
     return weights
-
-
-def _eigenvalues(stats: Statistics, energies: Array) -> tuple[Array, float]:
-    """Get the eigenvalues of the sample covariance, and its number of samples."""
-    if stats.kind != "covariance":
-        return energies, effective_count(stats.weights**2)
-    # Only the excess over the noise is kept. Eigenvalues below it are either zero for
-    # lack of samples, or taken to lie halfway down to the least that noise gives.
-    n_samples, values = stats.n_samples, 1 + energies / stats.n_samples
-    least = min((1 - np.sqrt(len(stats.signal) / n_samples)) ** 2, 1)
-    values[values < 1 + 1e-9] = (1 + least) / 2
-    values[int(n_samples) :] = 0
-    return values, n_samples

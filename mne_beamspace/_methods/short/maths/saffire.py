@@ -6,13 +6,13 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.method import Method, Scan
-from mne_beamspace._core.mldf import Mldf
+from mne_beamspace._core.method import Method
+from mne_beamspace._core.mldf import Mldf, PublishedMldf
+from mne_beamspace._core.scan import Scan
 from mne_beamspace._core.search import (
     Fit,
     Found,
     fields_of,
-    locate,
     misfit,
     refit_jointly,
     without,
@@ -26,7 +26,6 @@ _EXTINCT = 1e-8  # of the largest power; a source never comes back from there
 _PEAK_RADIUS = 0.015  # metres within which powers belong to one source
 _MAX_COUNT = 8
 _CHANCE = 4.0  # standard deviations of noise that the best of all dipoles picks up
-_SINGLE = Mldf()  # where one source is left, the recursion's limit is a dipole fit
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,8 @@ class Saffire(Method):
 
     name = "saffire"
     counts_sources = True
+    picks_from_scan = False
+    single = Mldf()  # where one source is left, the recursion's limit is a dipole fit
     model_error: float = 0.1
 
     def __post_init__(self) -> None:
@@ -51,11 +52,91 @@ class Saffire(Method):
 
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source as the only one that is left."""
-        return _SINGLE.scan(_with_model_error(stats, self.model_error, 1), sources, 1)
+        return self.single.scan(self.with_model_error(stats, 1), sources, 1)
 
     def count(self, stats: Statistics, sources: Sources) -> int:
         """Count the dipoles that explain more than noise and model error could."""
         return _select(self, stats, sources, 0)[1]
+
+    def published(self) -> Method:
+        """Get the thesis's form."""
+        return PublishedSaffire(self.model_error)
+
+    def locate(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Fit:
+        """Find all sources that stand out, and report the strongest."""
+        fit = _select(self, stats, sources, n_dipoles)[0]
+        values = self.map_of(fit, stats, sources)
+        dipoles = sorted(fit.dipoles, key=lambda dipole: -values[dipole.index])
+        return Fit(values, dipoles[:n_dipoles], fit.converged)
+
+    def map_of(self, fit: Fit, stats: Statistics, sources: Sources) -> Array:
+        """Map the dipoles' sizes, since the refit has moved them off the peaks."""
+        return _spectrum_of(fit.dipoles, stats, sources)
+
+    def with_model_error(self, stats: Statistics, at_least: int) -> Statistics:
+        """Keep the signal's leading components, with their error counted as noise.
+
+        A wrong lead field distorts each component in proportion to its size. Once that
+        is allowed for, a strong source's error no longer outweighs a weak source.
+        """
+        directions, energies = stats.components()
+        energies = energies / (1 + self.model_error**2 * energies / len(directions))
+        signal = directions * np.sqrt(energies)
+        signal = signal[:, : max(stats.count_components(), at_least)]
+        return replace(stats, signal=signal, weights=np.ones(signal.shape[1]))
+
+    def one_more(
+        self,
+        stats: Statistics,
+        sources: Sources,
+        dipoles: list[Found],
+        peaks: list[int],
+    ) -> list[Found]:
+        """Take one peak more or, if that fits better, add the best dipole."""
+        size, taken = len(dipoles) + 1, [dipole.index for dipole in dipoles]
+        scan = self.single.scan(without(stats, dipoles, free=False), sources, 1)
+        order = [scan.choose(sources.positions), *np.argsort(-scan.values)[:size]]
+        pick = next(int(i) for i in order if i not in taken)
+        added = [*dipoles, Found.at(pick, sources, scan, pick)]
+        if size == 1 or len(peaks) < size:  # for one, the scan has tried every place
+            return added
+        at_peaks = _oriented(self.single, stats, sources, peaks[:size])
+        return min(at_peaks, added, key=lambda start: misfit(stats, start, free=False))
+
+    def refit(self, stats: Statistics, sources: Sources, fit: Fit) -> Fit:
+        """Refit several dipoles jointly."""
+        return Fit(fit.values, *refit_jointly(self.single, stats, sources, fit.dipoles))
+
+
+class PublishedSaffire(Saffire):
+    """SAFFIRE whose dipoles are the peaks of its spectrum, as they are."""
+
+    has_posterior = False
+    single = PublishedMldf()
+
+    def map_of(self, fit: Fit, stats: Statistics, sources: Sources) -> Array:
+        """Keep the spectrum."""
+        return fit.values
+
+    def with_model_error(self, stats: Statistics, at_least: int) -> Statistics:
+        """Keep the signal."""
+        return stats
+
+    def one_more(
+        self,
+        stats: Statistics,
+        sources: Sources,
+        dipoles: list[Found],
+        peaks: list[int],
+    ) -> list[Found]:
+        """Take one peak more, while there is one."""
+        if len(peaks) > len(dipoles):
+            return _oriented(self.single, stats, sources, peaks[: len(dipoles) + 1])
+        return super().one_more(stats, sources, dipoles, peaks)
+
+    def refit(self, stats: Statistics, sources: Sources, fit: Fit) -> Fit:
+        """Leave the dipoles on the peaks."""
+        return fit
 
 
 def sparse_powers(bases: Array, data: Array, model_error: float) -> Array:
@@ -94,19 +175,6 @@ def sparse_powers(bases: Array, data: Array, model_error: float) -> Array:
     return powers
 
 
-@locate.register
-def _locate(
-    method: Saffire, stats: Statistics, sources: Sources, n_dipoles: int
-) -> Fit:
-    """Find all sources that stand out, and report the strongest."""
-    fit = _select(method, stats, sources, n_dipoles)[0]
-    values = fit.values
-    if stats.kind != "published":  # the refit has moved the peaks
-        values = _spectrum_of(fit.dipoles, stats, sources)
-    dipoles = sorted(fit.dipoles, key=lambda dipole: -values[dipole.index])
-    return Fit(values, dipoles[:n_dipoles], fit.converged)
-
-
 def _select(
     method: Saffire, stats: Statistics, sources: Sources, at_least: int
 ) -> tuple[Fit, int]:
@@ -118,19 +186,17 @@ def _select(
     peaks = _peaks(powers, sources.positions)
     room = min(len(sources), len(stats.signal) // (2 * sources.rank), _MAX_COUNT)
     expected = max(at_least, min(stats.count_components(), room), 1)
-    stats = _with_model_error(stats, method.model_error, expected)
+    stats = method.with_model_error(stats, expected)
 
     fit = trial = Fit(np.sqrt(powers), [])
     count = 0
     for size in range(1, max(expected, room) + 1):
         before = trial.dipoles
-        trial = replace(trial, dipoles=_one_more(stats, sources, before, peaks))
+        trial = replace(trial, dipoles=method.one_more(stats, sources, before, peaks))
         if size > expected and _excess(stats, before, trial.dipoles) < 0.4:
             break  # no refit will make it stand out
-        if size > 1 and stats.kind != "published":
-            trial = Fit(
-                fit.values, *refit_jointly(_SINGLE, stats, sources, trial.dipoles)
-            )
+        if size > 1:
+            trial = method.refit(stats, sources, trial)
         if _excess(stats, before, trial.dipoles) > 1:
             count = size
         if size <= max(count, at_least):
@@ -138,40 +204,6 @@ def _select(
         elif size >= expected:
             break
     return fit, count
-
-
-def _with_model_error(
-    stats: Statistics, model_error: float, at_least: int
-) -> Statistics:
-    """Keep the signal's leading components, with their error counted as noise.
-
-    A wrong lead field distorts each component in proportion to its size. Once that is
-    allowed for, a strong source's error no longer outweighs a weak source.
-    """
-    if stats.kind == "published":
-        return stats
-    directions, energies = stats.components()
-    energies = energies / (1 + model_error**2 * energies / len(directions))
-    signal = directions * np.sqrt(energies)
-    signal = signal[:, : max(stats.count_components(), at_least)]
-    return replace(stats, signal=signal, weights=np.ones(signal.shape[1]))
-
-
-def _one_more(
-    stats: Statistics, sources: Sources, dipoles: list[Found], peaks: list[int]
-) -> list[Found]:
-    """Take one peak more or, if that fits better, add the best dipole to the others."""
-    size, taken = len(dipoles) + 1, [dipole.index for dipole in dipoles]
-    starts = [_oriented(stats, sources, peaks[:size])] if len(peaks) >= size else []
-    if stats.kind == "published" and starts:
-        return starts[0]
-    scan = _SINGLE.scan(without(stats, dipoles, free=False), sources, 1)
-    order = [scan.choose(sources.positions), *np.argsort(-scan.values)[:size]]
-    pick = next(int(i) for i in order if i not in taken)
-    added = [*dipoles, Found.at(pick, sources, scan, pick)]
-    if size == 1:  # the scan has tried every place
-        return added
-    return min([*starts, added], key=lambda start: misfit(stats, start, free=False))
 
 
 def _excess(stats: Statistics, fewer: list[Found], more: list[Found]) -> float:
@@ -197,11 +229,13 @@ def _peaks(powers: Array, positions: Array) -> list[int]:
     return peaks
 
 
-def _oriented(stats: Statistics, sources: Sources, picks: list[int]) -> list[Found]:
+def _oriented(
+    single: Mldf, stats: Statistics, sources: Sources, picks: list[int]
+) -> list[Found]:
     """Give each of some sources its best orientation, with the others nulled."""
     free = [Found(i, sources[[i]], np.zeros(0)) for i in picks]
     scans = [
-        _SINGLE.scan(without_others(stats, free, i, free=True), dipole.source, 1)
+        single.scan(without_others(stats, free, i, free=True), dipole.source, 1)
         for i, dipole in enumerate(free)
     ]
     return [Found.at(d.index, d.source, scan, 0) for d, scan in zip(free, scans)]

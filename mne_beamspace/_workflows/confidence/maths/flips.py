@@ -7,10 +7,7 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.method import Method
-from mne_beamspace._core.noise.estimators import FixedNoise, published_estimator
-from mne_beamspace._core.search import locate
 from mne_beamspace._core.statistics import Estimator, Statistics, Trials
-from mne_beamspace._workflows.confidence.maths.resampling import has_shared_search
 
 _TIE = 1e-10  # relative difference below which two statistics count as equal
 
@@ -54,34 +51,22 @@ class Flipper:
     method : Method
         The localizer. Whatever it estimates for itself is estimated anew each time.
     estimator : Estimator
-        The shared summary, which must not depend on the signs unless it is published.
-    trials : Trials | None
-        The epochs, if the method or the published noise estimate needs them.
+        The shared summary.
+    trials : Trials
+        The epochs.
     """
 
     method: Method
     estimator: Estimator
-    trials: Trials | None
-
-    @classmethod
-    def of(cls, method: Method, estimator: Estimator, trials: Trials) -> "Flipper":
-        """Estimate once what the signs do not change."""
-        if estimator.kind == "published":
-            return cls(method, estimator, trials)
-        noise = FixedNoise(*estimator.noise(np.ones(len(trials.data))))
-        held = replace(estimator, noise=noise)
-        return cls(method, held, trials if has_own_estimator(method) else None)
+    trials: Trials
 
     def __call__(self, signs: Array) -> Statistics:
         """Summarize the epochs, each multiplied by its sign."""
-        signs, old = signs[:, None, None], self.estimator
-        new = replace(old, windows=signs * old.windows, responses=signs * old.responses)
-        if self.trials is None:
-            return new(None)
-        trials = replace(self.trials, data=signs * self.trials.data)
-        if old.kind == "published":
-            new = published_estimator(trials, self.method.band)
-        return self.method.estimator(trials, new)(None)
+        flipped = self.estimator.flipped(signs)
+        if not self.method.has_own_estimator:
+            return flipped(None)
+        trials = replace(self.trials, data=signs[:, None, None] * self.trials.data)
+        return self.method.estimator(trials, flipped)(None)
 
 
 @dataclass(frozen=True)
@@ -94,9 +79,9 @@ class Scores:
 
     def __call__(self, stats: Statistics) -> Array:
         """Rate every source."""
-        if self.n_dipoles == 1 and has_shared_search(self.method):
+        if self.n_dipoles == 1 and self.method.picks_from_scan:
             return self.method.scan(stats, self.sources, 1).values
-        return locate(self.method, stats, self.sources, self.n_dipoles).values
+        return self.method.locate(stats, self.sources, self.n_dipoles).values
 
 
 @dataclass(frozen=True)
@@ -114,11 +99,6 @@ class MaximumTask:
     def __call__(self, indices: range) -> Array:
         """Get the highest score under each of some patterns."""
         return np.array([self.map(index).max() for index in indices])
-
-
-def has_own_estimator(method: Method) -> bool:
-    """Tell whether a method replaces the shared summary of the trials."""
-    return type(method).estimator is not Method.estimator
 
 
 def corrected_p_values(observed: Array, maxima: Array) -> Array:

@@ -10,12 +10,13 @@ from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources, project, safe_inverse
-from mne_beamspace._core.method import Method, Scan
+from mne_beamspace._core.method import Method
 from mne_beamspace._core.moments import TimeCourse, fit_time_courses
 from mne_beamspace._core.noise.estimators import FixedNoise
 from mne_beamspace._core.refine import Lattice, refine
-from mne_beamspace._core.search import Fit, Found, locate
-from mne_beamspace._core.statistics import Estimator, Statistics, Summarize
+from mne_beamspace._core.scan import Scan
+from mne_beamspace._core.search import Fit, Found
+from mne_beamspace._core.statistics import Estimator, Statistics
 
 # What is kept of one dipole in one resample, at the sample where it is strongest.
 RECORD = np.dtype(
@@ -42,7 +43,7 @@ class Resamples:
     topographies ``nulls`` are nulled in each.
     """
 
-    summarize: Summarize
+    summarize: Estimator
     nulls: Array
     n_epochs: int
     n_drawn: int
@@ -87,13 +88,12 @@ class DipoleTask:
         """Get ``(n_resamples, n_dipoles)`` records."""
         summarize = self.resamples.summarize
         if (
-            isinstance(summarize, Estimator)
-            and isinstance(summarize.noise, FixedNoise)
+            isinstance(summarize.noise, FixedNoise)
             and len(self.resamples.nulls) == 0
             and len(self.reference) == 1
             and self.refinement is None
-            and not self.method.rotating
-            and has_shared_search(self.method)
+            and not self.method.turns
+            and self.method.picks_from_scan
         ):
             return self._fit_together(summarize, indices)
         return np.array([self.fit(index) for index in indices])
@@ -101,11 +101,11 @@ class DipoleTask:
     def fit(self, index: int) -> Array:
         """Get a record for each dipole of one resample, as a localizer would."""
         stats = self.resamples[index]
-        fit = locate(self.method, stats, self.sources, len(self.reference))
+        fit = self.method.locate(stats, self.sources, len(self.reference))
         if self.refinement is not None:
             dipoles, settled = refine(self.method, stats, fit.dipoles, *self.refinement)
             fit = Fit(fit.values, dipoles, fit.converged and settled)
-        courses = fit_time_courses(stats, fit.dipoles, self.method.rotating)
+        courses = fit_time_courses(stats, fit.dipoles, self.method.turns)
         records = _records(courses, fit.converged)
         return records[match(self.reference, records["position"])]
 
@@ -147,11 +147,6 @@ class PatchTask:
         center = self.centers[[winner]]
         scan = Scan(*project(center.gain, stats.whitener, stats.signal).strongest())
         return _records(fit_time_courses(stats, [Found.at(winner, center, scan, 0)]))
-
-
-def has_shared_search(method: Method) -> bool:
-    """Tell whether a method's single dipole is just the choice from one scan."""
-    return locate.dispatch(type(method)) is locate.dispatch(object)
 
 
 def match(reference: Array, positions: Array) -> Array:

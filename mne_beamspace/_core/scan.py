@@ -1,0 +1,91 @@
+"""A scan: one method's verdict on every source."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import softmax
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.kernel import Projection, Sources
+from mne_beamspace._core.posterior import least_expected_distance, weigh_projection
+from mne_beamspace._core.statistics import Statistics
+
+_TAIL = 1e-13  # far below any probability that matters
+
+
+@dataclass(frozen=True)
+class Scan:
+    """A method's verdict on every source.
+
+    Attributes
+    ----------
+    values : ndarray, shape (n_sources,)
+        The map; larger is more likely.
+    moments : ndarray, shape (n_sources, n_orient)
+        The best orientation of each source, on its own axes and of any length.
+    evidence : ndarray, shape (n_sources,) | None
+        The log odds of a dipole at each source, if the method has a likelihood.
+    temperature : float
+        By how much to flatten the evidence on a grid.
+    """
+
+    values: Array
+    moments: Array
+    evidence: Array | None = None
+    temperature: float = 1.0
+
+    def choose(self, positions: Array) -> int:
+        """Pick the source to report: by expected distance, or else the highest."""
+        if self.evidence is None:
+            return int(self.values.argmax())
+        return least_expected_distance(positions, self.evidence / self.temperature)
+
+    def posterior(self) -> Array:
+        """Get the probability of each source, for a method that has a likelihood."""
+        # A faint copy of the map keeps unlikely sources in order, and above underflow.
+        tail = _TAIL * (self.values + 1) / np.sum(self.values + 1)
+        return (1 - _TAIL) * softmax(
+            np.asarray(self.evidence) / self.temperature
+        ) + tail
+
+
+@dataclass(frozen=True)
+class Scanner(ABC):
+    """What the search for dipoles needs of a method."""
+
+    has_posterior = True  # whether a scan holds evidence, to which priors have joined
+    maps_each_dipole = True  # or else the first scan has a peak for each of several
+    refits_pairs = True  # whether the energy that two dipoles explain can judge them
+    principal_axes: bool = field(default=False, kw_only=True)
+
+    @property
+    def turns(self) -> bool:
+        """Whether a dipole's orientation may change over the window."""
+        return False
+
+    @abstractmethod
+    def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
+        """Rate every source as one of the ``n_dipoles`` that ``stats`` still holds."""
+
+    def candidates(self, sources: Sources) -> Sources:
+        """Keep only the axes that the sensors see well, if the method wants that."""
+        return sources.principal()[0] if self.principal_axes else sources
+
+
+def with_posterior(values: Array, seen: Projection, sizes: Array) -> Scan:
+    """Join a map to the posterior of the projected unit directions, at these sizes."""
+    sized = replace(seen, coordinates=seen.coordinates[..., : len(sizes)] * sizes)
+    evidence, moments, temperature = weigh_projection(sized, np.sum(sizes**2))
+    return Scan(values, moments, evidence, temperature)
+
+
+def inverse_data_root(stats: Statistics) -> Array:
+    r"""Get :math:`F` such that, after whitening, :math:`R^{-1} = I - F F^T`."""
+    directions, energies = stats.components()
+    return directions * np.sqrt(energies / (energies + stats.n_samples))
+
+
+def reciprocal_gap(fraction: Array) -> Array:
+    """Get ``1 / (1 - fraction)``, and keep it finite."""
+    return 1 / np.maximum(1 - fraction, 1e-15)

@@ -1,0 +1,27 @@
+"""The keywords that all localizers share, as one value."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import mne
+
+from mne_beamspace._prepare.design_record import BeamspaceLike
+from mne_beamspace._prepare.lattice import BemLike, TransLike
+from mne_beamspace._prepare.stated_rank import Rank
+
+NoiseLike: TypeAlias = mne.Covariance | str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A user's keywords, as they came. The public functions describe them."""
+
+    tmin: float | None = None
+    tmax: float | None = None
+    beamspace: BeamspaceLike = "auto"
+    noise_cov: NoiseLike = None
+    n_dipoles: int | str = 1
+    bem: BemLike = None
+    trans: TransLike = None
+    rank: Rank = None
+    info: mne.Info | None = None
