@@ -24,12 +24,18 @@ class TimeCourse:
         The signed moment in A·m.
     gof : ndarray, shape (n_times,)
         The percentage of the whitened response that all dipoles explain together.
+    misfit : ndarray, shape (n_times,)
+        The whitened energy that they leave.
+    n_free : int
+        The dimensions less the moments that were fitted to each sample.
     """
 
     dipole: Found
     orientation: Array
     amplitude: Array
     gof: Array
+    misfit: Array
+    n_free: int
 
 
 def fit_time_courses(
@@ -43,7 +49,14 @@ def fit_time_courses(
     fields = np.vstack([gain for gain, _ in bases]) @ stats.whitener.T
     data = stats.whitener @ stats.average
     weights = np.linalg.lstsq(fields.T, data, rcond=1e-8)[0]
-    gof = goodness_of_fit(*map(stats.over_time, (data, data - fields.T @ weights)))
+    residual = stats.over_time(data - fields.T @ weights)
+    gof = goodness_of_fit(stats.over_time(data), residual)
+    misfit = np.sum(residual**2, axis=0)
+    # A single sample sets the orientation too.
+    n_fitted = (
+        sum(d.source.rank for d in dipoles) if data.shape[1] == 1 else len(fields)
+    )
+    n_free = max(len(data) - n_fitted, 0)
     weights = stats.over_time(weights)
 
     parts = np.split(np.arange(len(fields)), len(dipoles))
@@ -51,7 +64,7 @@ def fit_time_courses(
     for dipole, (_, axes), part in zip(dipoles, bases, parts):
         orientation, amplitude = _polar(weights[part].T @ axes, dipole, rotating)
         amplitude = stats.over_time(amplitude[None])[0]
-        courses.append(TimeCourse(dipole, orientation, amplitude, gof))
+        courses.append(TimeCourse(dipole, orientation, amplitude, gof, misfit, n_free))
     energies = [np.sum((fields[part].T @ weights[part]) ** 2) for part in parts]
     return [courses[i] for i in np.argsort(energies)[::-1]]
 

@@ -34,6 +34,25 @@ def lattice_around(centers: Array, radius: float) -> Array:
 
 
 @dataclass(frozen=True)
+class Refined(Found):
+    """A dipole between the grid's points.
+
+    Attributes
+    ----------
+    gain : ndarray, shape (3, n_dims)
+        The field of a unit moment along each axis of the head.
+    slopes : ndarray, shape (3, 3, n_dims)
+        Its derivatives by the position, whose axis comes first.
+    reach : float
+        How far the dipole was free to move.
+    """
+
+    gain: Array
+    slopes: Array
+    reach: float
+
+
+@dataclass(frozen=True)
 class Lattice:
     """Lead fields on a lattice, which may have holes where it leaves the head.
 
@@ -68,6 +87,15 @@ class Lattice:
         axes = np.broadcast_to(np.eye(3), (count, 3, 3))
         normals = np.broadcast_to(anchor.normals, (count, 3))
         return Sources(gain.reshape(count, 3, -1), axes, positions, normals, self.rank)
+
+    def refined(self, anchor: Sources, dipole: Found) -> Refined:
+        """Give a dipole near a grid source the derivatives of its lead field."""
+        steps = _TOLERANCE * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+        gain = self.sources(anchor, dipole.position + steps).gain
+        slopes = (gain[1:4] - gain[4:]) / (2 * _TOLERANCE)
+        return Refined(
+            dipole.index, dipole.source, dipole.moment, gain[0], slopes, self.radius
+        )
 
     def _polynomial(self, center: Array) -> Array:
         polynomial = self._polynomials.get(key := center.tobytes())
@@ -133,4 +161,4 @@ def _climb(
             width /= 2.5
         if width < tolerance:
             break
-    return best
+    return lattice.refined(anchor, best)

@@ -13,6 +13,7 @@ from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._prepare.regions import HEMISPHERES, subject_of
 from mne_beamspace._solve.diagnostics import check_fit
+from mne_beamspace._solve.limits import Limits, find_limits, position_probabilities
 from mne_beamspace._utils.logging import logger
 
 SourceMap: TypeAlias = (
@@ -56,12 +57,20 @@ def make_map(problem: Problem, values: Array) -> SourceMap:
 
 
 def make_dipole(
-    course: TimeCourse, times: Array, name: str | None = None
+    course: TimeCourse, times: Array, limits: Limits, name: str | None = None
 ) -> mne.Dipole:
     """Make a dipole with one row for each time."""
     positions = np.tile(course.dipole.position, (len(times), 1))
     return mne.Dipole(
-        times, positions, course.amplitude, course.orientation, course.gof, name
+        times,
+        positions,
+        course.amplitude,
+        course.orientation,
+        course.gof,
+        name,
+        limits.conf,
+        limits.khi2,
+        limits.nfree,
     )
 
 
@@ -80,5 +89,23 @@ def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
         f"{problem.method.name}, dimension {n_dims}, "
         f"{problem.n_independent / n_dims:.1f} samples per dimension"
     )
-    dipoles = [make_dipole(course, problem.times, name) for course in courses]
+    limits = find_limits(
+        problem, stats, courses, _posteriors(problem, stats, fit, courses)
+    )
+    dipoles = [
+        make_dipole(course, problem.times, own, name)
+        for course, own in zip(courses, limits)
+    ]
     return make_map(problem, values), dipoles
+
+
+def _posteriors(
+    problem: Problem, stats: Statistics, fit: Fit, courses: list[TimeCourse]
+) -> list[Array]:
+    """Get each dipole's probabilities over the sources, in the order of the courses."""
+    scans = {id(dipole): scan for dipole, scan in zip(fit.dipoles, fit.scans)}
+    dipoles = [course.dipole for course in courses]
+    return [
+        position_probabilities(problem, stats, dipoles, i, scans.get(id(dipole)))
+        for i, dipole in enumerate(dipoles)
+    ]

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.interpolation import interpolate
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._methods.calibration.maths.fit import Sensors
-from mne_beamspace._methods.calibration.maths.interpolation import interpolate
 from mne_beamspace._methods.calibration.maths.topographies import (
     Topographies,
     peak_topographies,

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.interpolation import interpolate
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.rank import spectrum
-from mne_beamspace._methods.calibration.maths.interpolation import interpolate
 from mne_beamspace._methods.calibration.maths.topographies import Topographies
 from mne_beamspace._methods.calibration.maths.variances import Regression, regress
 

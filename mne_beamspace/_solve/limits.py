@@ -1,0 +1,118 @@
+"""What ``mne.fit_dipole`` says of a dipole's quality: conf, khi2 and nfree."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+from scipy.special import softmax
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.limits import Posterior, confidence_limits, excess_misfit
+from mne_beamspace._core.mldf import Mldf
+from mne_beamspace._core.moments import TimeCourse
+from mne_beamspace._core.noise.estimators import FixedNoise
+from mne_beamspace._core.scan import Scan
+from mne_beamspace._core.search import Found, without, without_others
+from mne_beamspace._core.statistics import Statistics
+from mne_beamspace._prepare.lattice import HeadModel
+from mne_beamspace._prepare.problem import Problem
+
+_ORIGIN = np.array([0.0, 0.0, 0.04])  # MNE's default for the centre of a head
+_MAX_SPACING = 0.02  # metres; points farther apart are single places, and no grid
+_N_EPOCHS = 16  # whose residuals give the level of the noise within a few percent
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The arguments of ``mne.Dipole`` that have these names, one row for each time."""
+
+    conf: dict[str, Array]
+    khi2: Array
+    nfree: Array
+
+
+def find_limits(
+    problem: Problem,
+    stats: Statistics,
+    courses: Sequence[TimeCourse],
+    probabilities: Sequence[Array],
+    model_error: float = 0.0,
+) -> list[Limits]:
+    """Judge dipoles that were fitted together to the average of all the epochs.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem. Each dipole's ``index`` counts the sources of its region.
+    stats : Statistics
+        The data to which the time courses were fitted.
+    courses : sequence of TimeCourse
+        The dipoles, on the grid or refined.
+    probabilities : sequence of ndarray, shape (n_sources,)
+        The posterior of each over ``problem.sources``, up to a factor.
+    model_error : float
+        A standard deviation of the position along every axis, in metres, to allow for
+        errors of the head model. MNE allows for none.
+    """
+    dipoles, turns = [course.dipole for course in courses], problem.method.turns
+    variance = noise_variance(problem, without(stats, dipoles, turns))
+    origin, limits = head_origin(problem.head), []
+    for i, (course, mass) in enumerate(zip(courses, probabilities, strict=True)):
+        spacing = grid_spacing(problem, course.dipole)
+        posterior = Posterior(problem.sources, mass, spacing, model_error)
+        rest = without_others(stats, dipoles, i, turns)
+        conf = confidence_limits(rest, course, posterior, origin, variance, turns)
+        nfree = np.full(len(course.misfit), course.n_free)
+        # A covariance's excess lacks the noise, which its mean sample holds too.
+        khi2 = course.misfit / variance if problem.trials else course.misfit + nfree
+        limits.append(Limits(conf, khi2, nfree))
+    return limits
+
+
+def position_probabilities(
+    problem: Problem,
+    stats: Statistics,
+    dipoles: Sequence[Found],
+    index: int,
+    scan: Scan | None = None,
+) -> Array:
+    """Get one dipole's posterior given the others: from its scan, if that has one."""
+    turns = problem.method.turns
+    rest = without_others(stats, dipoles, index, turns)
+    if scan is None or scan.evidence is None:
+        scan = Mldf(rotating=turns).scan(rest, problem.sources, 1)
+    excess = excess_misfit(rest, dipoles[index].source.gain[0])
+    return softmax(np.asarray(scan.evidence) / max(scan.temperature, excess))
+
+
+def noise_variance(problem: Problem, stats: Statistics) -> float:
+    """Get the variance of the noise in a sample of the whitened average."""
+    if problem.trials is None:
+        return 1 / stats.n_samples
+    windows = problem.summarize.windows
+    given = isinstance(problem.shared.noise, FixedNoise)
+    if len(windows) == 1:
+        return 1 / problem.trials.nave if given else 1.0
+    # The whitener is that of the slow noise, and the window may have been filtered.
+    residuals = stats.whitener @ (windows[:_N_EPOCHS] - stats.average)
+    measured = np.sum(residuals**2) / max(residuals.size, 1)
+    if not given:  # a whitener suits the residuals that made it better than new noise
+        measured /= max(1 - measured * len(stats.whitener) / stats.n_samples, 0.5)
+    return float(measured if measured > 1e-6 else 1.0) / (len(windows) - 1)
+
+
+def grid_spacing(problem: Problem, dipole: Found) -> float:
+    """Measure the distance between the source points around a dipole."""
+    return min(problem.region.spacing_at(dipole.index), _MAX_SPACING)
+
+
+def head_origin(head: HeadModel | None) -> Array:
+    """Get the centre of the sphere that fits the inner skull, in head coordinates."""
+    if head is None:
+        return _ORIGIN
+    if head.bem["is_sphere"]:
+        return np.asarray(head.bem["r0"], dtype=float)
+    points = mne.transforms.apply_trans(head.mri_to_head, head.bem["surfs"][-1]["rr"])
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    return np.linalg.lstsq(design, np.sum(points**2, axis=1), rcond=None)[0][:3]
