@@ -1,8 +1,13 @@
 """Checks of single arguments, with errors that say what is allowed and what came."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Sequence
 from numbers import Integral
 from typing import Any
+
+import numpy as np
+
+_MAX_BYTES = 32e9  # of one array; 200 times the lead field of a dense cortex
 
 
 def check_type(name: str, value: Any, *allowed: type, hint: str = "") -> None:
@@ -19,10 +24,34 @@ def check_choice(name: str, value: Any, allowed: Collection[Any]) -> None:
         raise ValueError(f"{name} must be one of {list(allowed)}, got {value!r}.")
 
 
-def check_count(name: str, value: Any, minimum: int = 1) -> int:
-    """Refuse anything but a whole number of at least ``minimum``."""
+def check_count(
+    name: str, value: Any, minimum: int = 1, maximum: float = math.inf
+) -> int:
+    """Refuse anything but a whole number from ``minimum`` to ``maximum``."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}.")
     if int(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum}, got {value}.")
+    if int(value) > maximum:
+        raise ValueError(f"{name} must be at most {maximum:,}, got {value}.")
     return int(value)
+
+
+def check_memory(subject: str, shape: Sequence[float], remedy: str) -> None:
+    """Refuse to work toward an array of floats that is too large to be held."""
+    size = 8 * math.prod(map(float, shape))
+    if size <= _MAX_BYTES and _is_granted(int(size)):
+        return
+    bound = f"the limit of {_MAX_BYTES / 1e9:.0f} GB"
+    bound = "this process can have" if size <= _MAX_BYTES else bound
+    raise ValueError(
+        f"{subject} would take {size / 1e9:.3g} GB, more than {bound}. {remedy}"
+    )
+
+
+def _is_granted(n_bytes: int) -> bool:
+    try:
+        np.empty(n_bytes, np.uint8)  # never written to, and so it costs nothing
+    except MemoryError:
+        return False
+    return True
