@@ -99,10 +99,14 @@ def test_every_localizer_has_limits(epochs, forward, label, name, fixed):
     check_limits(getattr(mb, name)(epochs, forward, label, **WINDOW)[1][0])
 
 
+@pytest.mark.filterwarnings("ignore:Only .* independent samples")
 def test_other_forms_have_limits(epochs, forward, label):
     epochs = epochs.copy().apply_baseline()
-    cov = mne.compute_covariance(epochs, **WINDOW)
-    noise = {"noise_cov": mne.compute_covariance(epochs, tmax=0), "info": epochs.info}
+    cov = mne.compute_covariance(epochs, **WINDOW, verbose="error")
+    noise = {
+        "noise_cov": mne.compute_covariance(epochs, tmax=0, verbose="error"),
+        "info": epochs.info,
+    }
     for _, dipoles in (
         mb.music(cov, forward, label, **noise),
         mb.mldf(epochs, forward, label, noise_cov="window", **WINDOW),
