@@ -22,7 +22,11 @@ class Trials:
     window : slice
         The samples to localize.
     baseline : slice
-        The samples before the stimulus; there may be none.
+        The samples that are said to hold no response; there may be none.
+    quiet : ndarray of bool, shape (n_times,)
+        The samples that the data show to hold none.
+    precisions : ndarray, shape (n_epochs,)
+        The weight of each epoch: 1, or less if it is noisier than the others.
     nave : int
         The number of trials that were averaged into each epoch.
     tmin : float
@@ -33,8 +37,22 @@ class Trials:
     sfreq: float
     window: slice
     baseline: slice
+    quiet: Array
+    precisions: Array
     nave: int = 1
     tmin: float = 0.0
+
+    @property
+    def total(self) -> Array:
+        """The weighted sum of the epochs, scaled to the noise of one."""
+        weights = self.precisions / np.sqrt(self.precisions.sum())
+        return np.tensordot(weights, self.data, 1)
+
+    def mask(self, part: slice) -> Array:
+        """Mask some of the samples."""
+        mask = np.zeros(self.data.shape[2], dtype=bool)
+        mask[part] = True
+        return mask
 
 
 @dataclass(frozen=True)
@@ -133,6 +151,10 @@ class Estimator:
         As in :class:`Statistics`.
     noise : Noise
         The noise.
+    precisions : ndarray, shape (n_epochs,) | float
+        As in :class:`Trials`.
+    top_frequency : float | None
+        The frequency above which a long window was left out unseen, if it was.
     summary : type
         The class of the statistics.
     """
@@ -141,12 +163,15 @@ class Estimator:
     responses: Array
     weights: Array
     noise: Noise
+    precisions: Array | float = field(default=1.0, kw_only=True)
+    top_frequency: float | None = field(default=None, kw_only=True)
     summary: type[Statistics] = field(default=Statistics, kw_only=True)
 
     def __call__(self, counts: Array | None = None) -> Statistics:
         """Summarize the epochs, each counted ``counts`` times (by default once)."""
         counts = np.ones(len(self.windows)) if counts is None else counts
         whitener, n_samples = self.noise(counts)
+        counts = counts * self.precisions
         total = np.tensordot(counts, self.responses, 1)
         average = np.tensordot(counts, self.windows, 1) / counts.sum()
         signal = whitener @ total / np.sqrt(counts.sum())

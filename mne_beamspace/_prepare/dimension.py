@@ -11,7 +11,7 @@ from mne_beamspace._core.design import (
     design_beamspace,
     design_with_background,
 )
-from mne_beamspace._core.noise.estimators import Anatomy
+from mne_beamspace._core.noise.shrinkage import Anatomy
 from mne_beamspace._prepare.design_record import (
     BeamspaceLike,
     Designed,

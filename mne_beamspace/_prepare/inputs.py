@@ -15,8 +15,8 @@ from mne_beamspace._prepare.noise_models import (
     CovarianceData,
     NoiseModel,
     PublishedCovarianceData,
-    ResidualData,
     WindowData,
+    model_for,
 )
 from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.recording import (
@@ -84,7 +84,11 @@ def read_inputs(
         sensors = shared_space(
             info, data.ch_names, covariances, record, options.rank, data.samples
         )
-        noise = WindowData(data) if published else ResidualData(data, info, noise_cov)
+        noise = (
+            WindowData(data)
+            if published
+            else model_for(data, info, noise_cov, options.single_events)
+        )
     sizing = choose_sizing(options.beamspace, published)
     return Inputs(info, noise, region, sensors, sizing)
 

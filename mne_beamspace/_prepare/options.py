@@ -25,3 +25,4 @@ class Options:
     trans: TransLike = None
     rank: Rank = None
     info: mne.Info | None = None
+    single_events: bool = False  # no keyword: the epochs need not share a response

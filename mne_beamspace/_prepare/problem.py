@@ -10,13 +10,14 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.design import SAMPLES_PER_DIMENSION
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.method import Method
-from mne_beamspace._core.noise.estimators import N_PROBE_DIMS, Anatomy
+from mne_beamspace._core.noise.shrinkage import Anatomy
 from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._core.rank import spectrum
 from mne_beamspace._core.statistics import Estimator, Trials
 from mne_beamspace._prepare.inputs import Inputs, Instance, read_inputs
 from mne_beamspace._prepare.lattice import HeadModel
 from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._prepare.noise_models import Projected, Samples
 from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike
@@ -49,8 +50,8 @@ class Problem:
         The number of sources, or None to count them.
     head : HeadModel | None
         The model for refinement off the grid.
-    n_independent : float
-        The number of independent samples behind the noise estimate.
+    samples : Samples
+        The numbers of samples behind the noise estimate.
     """
 
     method: Method
@@ -62,7 +63,12 @@ class Problem:
     times: Array
     n_dipoles: int | None
     head: HeadModel | None
-    n_independent: float
+    samples: Samples
+
+    @property
+    def n_independent(self) -> float:
+        """The number of independent samples behind the noise estimate."""
+        return self.samples.independent
 
     @cached_property
     def summarize(self) -> Estimator:
@@ -86,10 +92,10 @@ def prepare(
     """
     check_data(method, inst)
     inputs = read_inputs(inst, forward, label, options)
+    if null:
+        inputs = replace(inputs, noise=inputs.noise.for_test())
     head = read_head(inputs, options)
-    return make_problem(
-        inputs.noise.form_of(method), inputs, options.n_dipoles, head, null
-    )
+    return make_problem(inputs.noise.form_of(method), inputs, options.n_dipoles, head)
 
 
 def read_head(inputs: Inputs, options: Options) -> HeadModel | None:
@@ -104,7 +110,6 @@ def make_problem(
     inputs: Inputs,
     n_dipoles: int | str = 1,
     head: HeadModel | None = None,
-    null: bool = False,
     whole: Array | None = None,
 ) -> Problem:
     """Design the beamspace for checked inputs, and estimate the noise in it.
@@ -115,26 +120,29 @@ def make_problem(
     region, names = inputs.region, inputs.sensors.ch_names
     _check_band(method.band, inputs.info["sfreq"])
     grams = Anatomy(inputs.sizing.gram(region, names), region.background().gram(names))
-    space, n_independent = _choose_space(method, inputs, grams, null)
+    data, samples = _project(method, inputs, grams, whole)
     if whole is not None:  # the noise spectrum is measured in the leading dimensions
-        space = space.then(spectrum(space.map(whole))[1])
-        grams = replace(grams, region=whole)
-    anatomy = Anatomy(space.map(grams.region), space.map(grams.background))
-    sources = method.candidates(region.sources(space))
+        data = data.then(spectrum(data.anatomy.region)[1])
+    sources = method.candidates(region.sources(data.space))
     count = _check_n_dipoles(n_dipoles, method, sources)
-    trials, shared = inputs.noise.estimate(space, anatomy, method.band, null)
-    times = inputs.noise.times
+    shared, times = inputs.noise.estimate(data, method.band), inputs.noise.times
+    if shared.top_frequency is not None:
+        warn(
+            f"All above {shared.top_frequency:.3g} Hz was left out, as the window is "
+            "long and no rhythm or transient could be picked from it. Give fmin and "
+            "fmax, or a shorter window."
+        )
     return Problem(
         method,
         region,
-        space,
+        data.space,
         sources,
-        trials,
+        data.trials,
         shared,
         times,
         count,
         head,
-        n_independent,
+        samples,
     )
 
 
@@ -150,15 +158,23 @@ def most_dipoles(sources: Sources) -> int:
     return min(n_sources, max(n_dims // n_orient, 1))
 
 
-def _choose_space(
-    method: Method, inputs: Inputs, grams: Anatomy, null: bool
-) -> tuple[Space, float]:
-    """Design the beamspace, and count the independent samples that must fill it."""
+def _project(
+    method: Method, inputs: Inputs, grams: Anatomy, whole: Array | None
+) -> tuple[Projected, Samples]:
+    """Design the beamspace, map the data once, and keep what the samples can fill."""
     sizing, noise = inputs.sizing, inputs.noise
     sensors, design = sizing.design(inputs.sensors, grams, noise.known_cov)
-    probe = sensors.then(design.directions[:N_PROBE_DIMS])
-    samples = noise.count(probe, inputs.sensors, method, null)
-    n_dims = min(sizing.dimension(sensors, design, samples), sensors.rank)
+
+    def dimension(samples: Samples) -> int:
+        return min(sizing.dimension(sensors, design, samples), sensors.rank)
+
+    widest = sensors.then(design.directions[: dimension(Samples(np.inf, np.inf))])
+    region = grams.region if whole is None else whole
+    data = noise.project(
+        widest, Anatomy(widest.map(region), widest.map(grams.background))
+    )
+    samples = noise.count(data, method)
+    n_dims = min(dimension(samples), widest.n_dims)
     if n_dims > samples.total and (sizing.stated or not noise.shrinks):
         raise ValueError(
             f"A covariance of dimension {n_dims} cannot be estimated from "
@@ -166,7 +182,7 @@ def _choose_space(
             "dimension, more epochs, or a noise_cov from other data."
         )
     _report(inputs.region, n_dims, design.errors[n_dims - 1], samples.independent)
-    return sensors.then(design.directions[:n_dims]), samples.independent
+    return data.leading(n_dims), samples
 
 
 def _report(region: Region, n_dims: int, error: float, n_independent: float) -> None:

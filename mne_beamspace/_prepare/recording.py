@@ -36,6 +36,8 @@ class Recording:
         The times of an epoch.
     sfreq, window, baseline, nave
         As in :class:`~mne_beamspace._core.statistics.Trials`.
+    corrected : bool
+        Whether the mean of the baseline has been subtracted.
     """
 
     ch_names: list[str]
@@ -46,11 +48,14 @@ class Recording:
     window: slice
     baseline: slice
     nave: int
+    corrected: bool
 
     def trials(self, space: Space) -> Trials:
         """Map the data into a space."""
-        data, tmin = space.matrix @ self.data, self.times[0]
-        return Trials(data, self.sfreq, self.window, self.baseline, self.nave, tmin)
+        data, quiet = space.matrix @ self.data, np.zeros(len(self.times), dtype=bool)
+        quiet[self.baseline] = True
+        parts = self.window, self.baseline, quiet, np.ones(len(data))
+        return Trials(data, self.sfreq, *parts, self.nave, self.times[0])
 
 
 def read_recording(
@@ -79,6 +84,7 @@ def read_recording(
         window,
         baseline,
         nave,
+        inst.baseline is not None,
     )
 
 
@@ -150,14 +156,20 @@ def find_window(
 def _find_baseline(inst: mne.BaseEpochs | mne.Evoked, window: slice) -> slice:
     """Take the declared baseline, if it can be one, or else all up to the stimulus."""
     times, slack = inst.times, 0.5 / inst.info["sfreq"]
-    start, stop = inst.baseline or (None, None)
-    if stop is None or stop > max(0, times[window.start]) + slack:
-        start, stop = None, 0.0
-    first = 0 if start is None else int(np.searchsorted(times, start - slack))
-    last = int(np.searchsorted(times, stop + slack))
-    if window.start > first:
-        last = min(last, window.start)
-    return slice(first, last) if last - first > 1 else slice(0, 0)
+    for start, stop in (inst.baseline or (None, 0.0), (None, 0.0)):
+        first = 0 if start is None else int(np.searchsorted(times, start - slack))
+        last = int(np.searchsorted(times, stop + slack))
+        if first < window.start and last > window.stop and stop > slack:
+            continue  # the mean of a whole epoch was removed, which declares nothing
+        if first < window.start:
+            last = min(last, window.start)
+        elif last > window.stop:
+            first = max(first, window.stop)
+        elif first == 0 and last == len(times) and stop > slack:
+            continue
+        if last - first > 1:
+            return slice(first, last)
+    return slice(0, 0)
 
 
 def _epochs_data(epochs: mne.BaseEpochs) -> Array:

@@ -33,7 +33,7 @@ def make_method(
     """
     check_choice("method", name, sorted([*METHODS, *also]))
     own = {field.name for field in fields(METHODS[name]) if not field.kw_only}
-    shared = {field.name for field in fields(Options)}
+    shared = {field.name for field in fields(Options)} - {"single_events"}
     if unknown := sorted(set(keywords) - own - shared):
         raise TypeError(f"{name} has no option {listing(unknown)}.")
     method = METHODS[name](**{k: v for k, v in keywords.items() if k in own})

@@ -1,13 +1,68 @@
 """Estimate a spatial covariance from few samples, with a model of the background."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import gammaln
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.rank import spectrum
 
+_SHARES = (0.0, 0.1, 0.3, 0.6, 0.85, 0.97, 0.999)  # about even in log odds
 _SIGNIFICANT = 8.0  # response power over its own standard error's
 _MAX_EXCESS = 10.0  # noise along a response, over that of the other directions
+
+
+@dataclass(frozen=True)
+class Anatomy:
+    """Sums of :math:`H H^T`, over the region and over the whole brain."""
+
+    region: Array
+    background: Array
+
+    def leading(self, n_dims: int) -> "Anatomy":
+        """Keep the first dimensions."""
+        return Anatomy(self.region[:n_dims, :n_dims], self.background[:n_dims, :n_dims])
+
+
+class Subspace(NamedTuple):
+    """The whitened directions that hold most of a region, and its share in each."""
+
+    rows: Array
+    shares: Array
+
+
+class Target(NamedTuple):
+    """What a sample covariance is shrunk toward.
+
+    Attributes
+    ----------
+    whitener : ndarray, shape (n_dims, n_dims)
+        A whitener of the target, at any scale.
+    share : float
+        The share of a given covariance in it.
+    n_samples : float
+        How many samples that covariance proves to be worth.
+    """
+
+    whitener: Array
+    share: float = 0.0
+    n_samples: float = 0.0
+
+
+def region_subspace(whitener: Array, region: Array, most: int) -> Subspace:
+    """Find at most ``most`` whitened directions that hold a region."""
+    values, directions = spectrum(whitener @ region @ whitener.T)
+    count = min(most, np.sum(values > 1e-6 * values[0]))
+    return Subspace(directions[:count] @ whitener, values[:count] / values.sum())
+
+
+def scatter(epochs: Array, weights: Array) -> Array:
+    """Sum ``weight * Z @ Z.T`` over the epochs ``Z``."""
+    columns = np.multiply(epochs.swapaxes(0, 1), np.sqrt(weights)[:, None], order="C")
+    columns = columns.reshape(len(columns), -1)
+    return columns @ columns.T
 
 
 def inverse_root(cov: Array) -> Array:
@@ -50,7 +105,38 @@ def shrunk_whitener(cov: Array, n_samples: float, model: Array) -> Array:
         A whitener of the target :math:`T`, from :func:`model_whitener`.
     """
     values, vectors = spectrum(model @ cov @ model.T)
-    weights = np.geomspace(2, 2e4, 21)[:, None]
+    _, weight, level = _best_weight(values, n_samples)
+    shrunk = (weight * level + n_samples * values) / (weight + n_samples)
+    return (vectors / np.sqrt(shrunk)[:, None]) @ model
+
+
+def fit_target(
+    cov: Array, n_samples: float, background: Array, given: Array | None
+) -> Target:
+    """Mix a given covariance into the model, as far as the samples bear it out.
+
+    The mix is the one with the greatest marginal likelihood. Neither scale matters.
+    """
+    model = model_whitener(cov, background)
+    if given is None or not given.any():
+        return Target(model)
+    ratios, modes = spectrum(model @ given @ model.T)
+    model = modes @ model
+    cov = model @ cov @ model.T
+    ratios = ratios / np.median(ratios[ratios > 1e-9 * ratios[0]])
+    fits = []
+    for share in _SHARES:
+        mix = 1 - share + share * ratios
+        values = np.linalg.eigvalsh(cov / np.sqrt(np.outer(mix, mix)))[::-1].clip(0)
+        evidence, weight, _ = _best_weight(values, n_samples)
+        fits.append((evidence - n_samples / 2 * np.log(mix).sum(), weight, share, mix))
+    _, weight, share, mix = max(fits, key=lambda fit: fit[0])
+    return Target(model / np.sqrt(mix)[:, None], share, max(weight - fits[0][1], 0))
+
+
+def _best_weight(values: Array, n_samples: float) -> tuple[float, float, float]:
+    """Get the log marginal likelihood, weight and scale of an identity as target."""
+    weights = np.geomspace(2, 2e5, 26)[:, None]
     prior = (weights + len(values) + 1) / 2
     posterior, steps = prior + n_samples / 2, np.arange(len(values)) / 2
     # A few huge artifacts raise the mean far above the level that the rest share.
@@ -64,14 +150,11 @@ def shrunk_whitener(cov: Array, n_samples: float, model: Array) -> Array:
     ]
     evidence = evidence + prior * len(values) * np.log(targets)
     evidence -= posterior * np.log(targets[..., None] + n_samples * values).sum(axis=2)
-    best = np.unravel_index(evidence.argmax(), evidence.shape)
-    shrunk = (targets[best] + n_samples * values) / (weights[best[0]] + n_samples)
-    return (vectors / np.sqrt(shrunk)[:, None]) @ model
+    row, column = np.unravel_index(evidence.argmax(), evidence.shape)
+    return evidence[row, column], weights[row, 0], levels[column]
 
 
-def variability_cap(
-    response: Array, cov: Array, n_epochs: int, background: Array
-) -> Array | None:
+def variability_cap(response: Array, cov: Array, background: Array) -> Array | None:
     """Get the map that keeps a source's own variability from counting as noise.
 
     A response that varies between trials leaves its topography in the residuals. At
@@ -82,11 +165,9 @@ def variability_cap(
     Parameters
     ----------
     response : ndarray, shape (n_dims, n_times)
-        The average in the window.
+        The response in the window, with the noise of one epoch.
     cov : ndarray, shape (n_dims, n_dims)
         The covariance of the residuals.
-    n_epochs : int
-        The number of epochs in the average.
     background : ndarray, shape (n_dims, n_dims)
         As in :func:`model_whitener`.
 
@@ -101,7 +182,7 @@ def variability_cap(
     cov = model @ cov @ model.T
     directions, sizes, _ = np.linalg.svd(model @ response, full_matrices=False)
     noise = response.shape[1] * np.sum((cov @ directions) * directions, axis=0)
-    strong = directions.T[n_epochs * sizes**2 > _SIGNIFICANT * noise][: len(cov) // 3]
+    strong = directions.T[sizes**2 > _SIGNIFICANT * noise][: len(cov) // 3]
     if len(strong) == 0:
         return None
     variances, axes = spectrum(strong @ cov @ strong.T)

@@ -9,14 +9,17 @@ from mne_beamspace._core.kernel import safe_inverse
 from mne_beamspace._core.noise import temporal
 from mne_beamspace._core.noise.estimators import (
     NOISE_FLOOR,
-    Anatomy,
     FixedNoise,
     ShrunkNoise,
-    residual_estimator,
-    scatter,
-    white_samples,
+    learnt_estimator,
 )
-from mne_beamspace._core.noise.shrinkage import inverse_root, shrunk_whitener
+from mne_beamspace._core.noise.samples import NoiseSamples
+from mne_beamspace._core.noise.shrinkage import (
+    Anatomy,
+    inverse_root,
+    scatter,
+    shrunk_whitener,
+)
 from mne_beamspace._core.rank import spectrum
 from mne_beamspace._core.statistics import Estimator, Noise, Statistics, Trials
 
@@ -129,14 +132,21 @@ def baseline_estimator(trials: Trials, default: Estimator) -> Estimator:
     assert isinstance(known, ShrunkNoise | FixedNoise)
     shape = known.model if isinstance(known, ShrunkNoise) else known.whitener
     background = np.linalg.inv(shape.T @ shape)
-    band = None, None
-    whole = residual_estimator(trials, Anatomy(background, background), band)
+    baseline = trials.mask(trials.baseline)
+    quiet = baseline & trials.quiet
+    trials = replace(
+        trials, quiet=quiet if quiet.sum() > baseline.sum() / 2 else baseline
+    )
+    anatomy, band = Anatomy(background, background), (None, None)
     if len(trials.data) == 1:
-        return whole
+        return learnt_estimator(trials, NoiseSamples.quiet(trials), anatomy, band)
+    residuals = NoiseSamples.residuals(trials)
+    whole = learnt_estimator(trials, residuals, anatomy, band)
     assert isinstance(whole.noise, ShrunkNoise)
-    baselines = trials.data[..., trials.baseline]
-    residuals = baselines - baselines.mean(axis=0)
-    samples, per_epoch = white_samples(residuals, trials.sfreq, band)
+    stretches = [part[..., trials.baseline] for part in residuals.stretches]
+    samples, per_epoch = replace(residuals, stretches=stretches).white(
+        trials.sfreq, band
+    )
     noise = replace(whole.noise, samples=samples, per_epoch=per_epoch)
     return replace(whole, noise=noise)
 

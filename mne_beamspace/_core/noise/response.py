@@ -1,0 +1,189 @@
+"""The temporal components of a response: a prior on its waveform, learnt from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, linalg
+from scipy.special import logsumexp, softmax
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.noise import temporal
+from mne_beamspace._core.noise.temporal import Band
+from mne_beamspace._core.rank import spectrum
+from mne_beamspace._core.statistics import Trials
+
+MAX_COMPONENTS = 600  # the cost grows with the cube of their number
+RESPONSE_CORNER = 20.0  # Hz; of the smoothest response that is expected
+SURPRISE = 2.0  # log odds against a response that is an octave faster, or untapered
+
+_REACH = 150  # quiet samples on each side that predict the noise in the window
+_TYPICAL_SNR = 30.0
+_NUGGET = 0.02
+_NUGGET2 = 0.1
+_PULSE = 0.0
+_WIDTHS = (0.015, 0.025, 0.04, 0.07)
+_KEEP = 0.05
+
+
+@dataclass(frozen=True)
+class Seen:
+    """Responses in the whitened directions that hold most of a region.
+
+    Attributes
+    ----------
+    data : ndarray, shape (n_responses, n_directions, n_times)
+        The responses, which share one kind of waveform. For a test there are none.
+    shares : ndarray, shape (n_directions,)
+        The share of the region's fields in each direction.
+    """
+
+    data: Array
+    shares: Array
+
+    def evidence(self, coordinates: Array, power: Array) -> Array:
+        """Get the log odds of Gaussian responses from the region against none.
+
+        ``coordinates`` are ``(n_responses, n_directions, ..., n_components)``, and
+        ``power`` is the relative power that is expected in each component.
+        """
+        energy = np.moveaxis(coordinates**2, 1, -2)
+        sizes = np.geomspace(10, max(1e3, 10 * energy.sum(axis=(-2, -1)).max()), 12)
+        snr = sizes[:, None, None] * np.outer(self.shares, power)
+        odds = np.tensordot(energy, snr / (1 + snr), ([-2, -1], [1, 2]))
+        odds -= np.log1p(snr).sum(axis=(1, 2))
+        return np.sum(logsumexp(odds / 2, axis=-1) - np.log(len(sizes)), axis=0)
+
+
+def wiener_weights(power: Array) -> Array:
+    """Get the amplitude to give each component: the root of its Wiener gain."""
+    return np.sqrt(power / (power + power.max() / _TYPICAL_SNR))
+
+
+def response_components(
+    trials: Trials, power: Array, band: Band, seen: Seen
+) -> tuple[Array, Array]:
+    """Get each epoch's weighted components, and their weights.
+
+    Before the weighting, each component has independent noise of unit variance.
+    ``power`` is the spectrum of the noise.
+    """
+    window, sfreq = trials.window, trials.sfreq
+    span = slice(max(window.start - _REACH, 0), window.stop + _REACH)
+    inside = trials.mask(window)[span]
+    power = temporal.resampled(power, len(inside))
+    coordinates = _coordinates(inside, sfreq, band)
+    whitening, response = _whitened(trials, span, coordinates, power)
+    observed = seen.data[..., span] @ whitening.T
+    if band == (None, None):
+        prior = _learnt_prior(response, inside, sfreq, observed, seen)
+    else:
+        prior = response @ response.T
+    values, vectors = _principal(prior)
+    weights = wiener_weights(values)
+    basis = whitening.T @ vectors.T * weights
+    return temporal.apply(trials.data[..., span], basis), weights
+
+
+def _whitened(
+    trials: Trials, span: slice, coordinates: Array, power: Array
+) -> tuple[Array, Array]:
+    """Get the rows that whiten the window, and how a waveform shows under them.
+
+    The quiet samples around the window predict the slow noise in it, which is the best
+    form of baseline correction.
+    """
+    quiet = np.flatnonzero((trials.quiet & ~trials.mask(trials.window))[span])
+    rows = np.vstack(
+        [coordinates, np.eye(1, len(power)).repeat(len(quiet), axis=0) * 0]
+    )
+    count = len(coordinates)
+    rows[count + np.arange(len(quiet)), quiet] = 1
+    level = temporal.pass_band_power(power)
+    variance = power[1:].mean() if len(power) > 1 else power[0]
+    power = power + 1e-3 * level  # trust no stop band
+    if len(quiet):
+        power[0] *= 1e4  # so that no offset, corrected or not, changes the result
+    cov = _covariance(rows, power)
+    cov[count:, count:] += _NUGGET * level * np.eye(len(quiet))
+    free = rows[count:] * ~trials.mask(trials.baseline)[span]
+    shape = 1 / (
+        1 + (temporal.frequencies(len(power), trials.sfreq) / RESPONSE_CORNER) ** 6
+    )
+    cov[count:, count:] += _NUGGET2 * variance * _covariance(free, shape / shape.mean())
+    precision = np.linalg.inv(cov)[:count]
+    root = np.linalg.cholesky(precision[:, :count])
+    whitening = linalg.solve_triangular(root, precision, lower=True) @ rows
+    return whitening, root.T @ coordinates
+
+
+def _learnt_prior(
+    response: Array, inside: Array, sfreq: float, observed: Array, seen: Seen
+) -> Array:
+    """Average the covariances of several kinds of waveform, each by its posterior."""
+    priors, odds = [], []
+    for envelope, shape, log_prior in _smooth_kinds(inside, sfreq):
+        prior = _covariance(response * envelope, shape)
+        if len(observed) == 0:
+            return prior
+        values, vectors = _principal(prior)
+        priors.append(prior / values[0])
+        odds.append(seen.evidence(observed @ vectors.T, values / values[0]) + log_prior)
+    pulses = _pulses(inside, sfreq) @ response.T
+    pulses /= np.linalg.norm(pulses, axis=1, keepdims=True)
+    of_pulses = seen.evidence((observed @ pulses.T)[..., None], np.ones(1))
+    shares = softmax([*odds, *(of_pulses - np.log(len(pulses)) + _PULSE)])
+    smooth = np.tensordot(softmax(odds), priors, 1)
+    sharp = shares[len(odds) :] * (1 - _KEEP)
+    return (1 - sharp.sum()) * smooth + pulses.T * sharp @ pulses
+
+
+def _smooth_kinds(
+    inside: Array, sfreq: float
+) -> Iterator[tuple[Array | float, Array, float]]:
+    """Yield the envelope, spectrum and log odds of each kind, the likeliest first."""
+    taper = np.zeros(len(inside))
+    taper[inside] = np.hanning(inside.sum() + 2)[1:-1]
+    freqs = temporal.frequencies(len(inside), sfreq)
+    for octave in range(max(int(np.log2(sfreq / RESPONSE_CORNER)), 1)):
+        shape = 1 / (1 + (freqs / (RESPONSE_CORNER * 2**octave)) ** 6)
+        yield taper, shape, -SURPRISE * octave
+        yield 1.0, shape, -SURPRISE * (octave + 1)
+
+
+def _pulses(inside: Array, sfreq: float) -> Array:
+    """List Gaussian pulses of several widths, at every latency in the window."""
+    samples, (first, last) = np.arange(len(inside)), np.flatnonzero(inside)[[0, -1]]
+    rows = []
+    for width in sfreq * np.array(_WIDTHS):
+        centers = np.linspace(first, last, int(5 * (last - first) / width) + 3)[1:-1]
+        rows.append(0.5 ** (2 * (samples - centers[:, None]) / max(width, 1)) ** 2)
+    return np.vstack(rows)
+
+
+def _principal(prior: Array) -> tuple[Array, Array]:
+    values, vectors = spectrum(prior)
+    keep = values > 1e-3 * values[0]
+    return values[keep], vectors[keep]
+
+
+def _coordinates(inside: Array, sfreq: float, band: Band) -> Array:
+    """Get orthonormal rows that span a band within the window."""
+    length = int(inside.sum())
+    if band != (None, None):
+        basis = temporal.band_basis(length, sfreq, band).T
+    elif length > MAX_COMPONENTS:
+        basis = fft.idct(np.eye(MAX_COMPONENTS, length), norm="ortho")
+    else:
+        basis = np.eye(length)
+    rows = np.zeros((len(basis), len(inside)))
+    rows[:, inside] = basis
+    return rows
+
+
+def _covariance(rows: Array, power: Array) -> Array:
+    """Get the covariance of linear functions of a process with this spectrum."""
+    if len(rows) == 0:
+        return np.zeros((0, 0))
+    coefficients = temporal.cosine_transform(rows) * np.sqrt(power)
+    return coefficients @ coefficients.T

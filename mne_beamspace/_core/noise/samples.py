@@ -1,0 +1,131 @@
+"""The parts of the data that count as samples of their noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.noise import temporal
+from mne_beamspace._core.noise.screening import MIN_QUIET, without_artifacts
+from mne_beamspace._core.noise.temporal import N_PROBE_DIMS, Band
+from mne_beamspace._core.statistics import Trials
+
+_SHORTEST = 0.25  # of the longest stretch; a shorter one is mostly leakage
+
+
+@dataclass(frozen=True)
+class NoiseSamples:
+    """Stretches of noise, and the responses that they were taken from.
+
+    Attributes
+    ----------
+    stretches : list of ndarray, shape (n_epochs, n_dims, n_times)
+        The noise. The stretches may differ in length.
+    precisions : ndarray, shape (n_epochs,)
+        The weight of each epoch.
+    centered : bool
+        Whether the mean over the epochs has been removed.
+    responses : ndarray, shape (n_responses, n_dims, n_times)
+        What the estimate may know of the response, with the noise of one epoch.
+    """
+
+    stretches: list[Array]
+    precisions: Array
+    centered: bool
+    responses: Array
+
+    @classmethod
+    def residuals(cls, trials: Trials) -> "NoiseSamples":
+        """Take each whole epoch minus the average."""
+        total = trials.total
+        noise = trials.data - total / np.sqrt(trials.precisions.sum())
+        return cls(
+            [without_artifacts(noise, trials)], trials.precisions, True, total[None]
+        )
+
+    @classmethod
+    def everything(cls, trials: Trials) -> "NoiseSamples":
+        """Take all the data, so that nothing depends on the signs of the epochs."""
+        noise = without_artifacts(trials.data, trials)
+        return cls([noise], trials.precisions, False, trials.data[:0])
+
+    @classmethod
+    def quiet(cls, trials: Trials) -> "NoiseSamples":
+        """Take the quiet stretches or, if there are none to speak of, the baseline."""
+        parts = temporal.stretches(trials.quiet)
+        longest = max((part.stop - part.start for part in parts), default=0)
+        least = max(_SHORTEST * longest, MIN_QUIET)
+        parts = [part for part in parts if part.stop - part.start >= least]
+        noise = [trials.data[..., part] for part in parts or [trials.baseline]]
+        noise = [part - part.mean(axis=2, keepdims=True) for part in noise]
+        return cls(noise, trials.precisions, False, trials.data)
+
+    @property
+    def n_epochs(self) -> int:
+        """The number of independent epochs."""
+        return len(self.precisions) - self.centered
+
+    @property
+    def shares(self) -> Array:
+        """The weights that make the epochs' scatter matrices a covariance."""
+        return self.precisions / self.n_epochs
+
+    def mapped(self, rows: Array) -> "NoiseSamples":
+        """Map the noise to other dimensions."""
+        return replace(self, stretches=[rows @ part for part in self.stretches])
+
+    def leading(self, n_dims: int) -> "NoiseSamples":
+        """Keep the first dimensions."""
+        stretches = [part[:, :n_dims] for part in self.stretches]
+        return replace(self, stretches=stretches, responses=self.responses[:, :n_dims])
+
+    def count(self, sfreq: float, band: Band) -> tuple[float, int]:
+        """Count the samples: the independent ones, and all."""
+        weights = (self._weights(part, sfreq, band)[1] for part in self.stretches)
+        length = sum(part.shape[2] for part in self.stretches)
+        return self.n_epochs * sum(
+            map(temporal.effective_count, weights)
+        ), self.n_epochs * length
+
+    def white(self, sfreq: float, band: Band) -> tuple[Array, float]:
+        """Whiten in time, and count the independent samples in each epoch.
+
+        Each epoch's ``S @ S.T`` then estimates the covariance.
+        """
+        samples, counts = [], []
+        for part in self.stretches:
+            power, weights = self._weights(part, sfreq, band)
+            used = np.flatnonzero(weights)
+            counts.append(temporal.effective_count(weights))
+            scaling = np.sqrt(
+                counts[-1] * weights / weights.sum() * power.mean() / power
+            )
+            samples.append(temporal.cosine_transform(part, used) * scaling[used])
+        return np.concatenate(samples, axis=2) / np.sqrt(sum(counts)), sum(counts)
+
+    def spectrum(self) -> Array:
+        """Get the power at each frequency of the longest stretch."""
+        lengths = [part.shape[2] for part in self.stretches]
+        spectra = [
+            temporal.resampled(self._power(part), max(lengths))
+            for part in self.stretches
+        ]
+        return np.average(spectra, axis=0, weights=lengths)
+
+    def _power(self, part: Array) -> Array:
+        scaling = np.sqrt(len(part) * self.shares)[:, None, None]
+        return temporal.noise_spectrum(temporal.cosine_transform(part) * scaling)
+
+    def _weights(self, part: Array, sfreq: float, band: Band) -> tuple[Array, Array]:
+        """Get a stretch's spectrum, and each frequency's weight as a sample."""
+        power = self._power(equalized(part))
+        power = power + 1e-12 * power.max() if power.any() else np.ones(len(power))
+        freqs = temporal.frequencies(len(power), sfreq)
+        return power, temporal.sample_weights(power, freqs, band)
+
+
+def equalized(epochs: Array) -> Array:
+    """Give the leading dimensions equal power, so that none rules the spectrum."""
+    leading = epochs[:, :N_PROBE_DIMS]
+    size = np.sqrt(leading.var(axis=2).mean(axis=0))
+    return leading / np.where(size > 0, size, 1)[:, None]
