@@ -18,7 +18,7 @@ from mne_beamspace._prepare.design_record import (
     check_dimension,
 )
 from mne_beamspace._prepare.lead_fields import Region
-from mne_beamspace._prepare.noise_models import Samples
+from mne_beamspace._prepare.noise.model import Samples
 from mne_beamspace._prepare.sensors import Space
 
 N_DESIGN = 1500  # sources; more do not change a design that has dimensions to spare

@@ -7,19 +7,22 @@ from typing import TypeAlias
 import mne
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.noise.screening import MIN_QUIET
 from mne_beamspace._prepare.channels import common_channels
 from mne_beamspace._prepare.design_record import DesignRecord, record_of
 from mne_beamspace._prepare.dimension import Sizing, choose_sizing
 from mne_beamspace._prepare.lead_fields import Region
-from mne_beamspace._prepare.noise_models import (
+from mne_beamspace._prepare.noise.given import (
     CovarianceData,
-    NoiseModel,
+    GivenNoise,
     PublishedCovarianceData,
     WindowData,
-    model_for,
 )
+from mne_beamspace._prepare.noise.learnt import EventData, ResidualData
+from mne_beamspace._prepare.noise.model import NoiseModel
 from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.recording import (
+    Recording,
     live_in_covariance,
     read_recording,
 )
@@ -87,7 +90,7 @@ def read_inputs(
         noise = (
             WindowData(data)
             if published
-            else model_for(data, info, noise_cov, options.single_events)
+            else _default_model(data, info, noise_cov, options.single_events)
         )
     sizing = choose_sizing(options.beamspace, published)
     return Inputs(info, noise, region, sensors, sizing)
@@ -125,6 +128,17 @@ def shared_space(
         projs=record.projs if record else [],
         rank=rank,
     )
+
+
+def _default_model(
+    data: Recording, info: mne.Info, cov: mne.Covariance | None, single_events: bool
+) -> NoiseModel:
+    """Choose the default noise model, by what the data can show."""
+    if len(data.data) > 1 and not single_events:
+        return ResidualData(data, cov)
+    if len(data.times[data.baseline]) >= MIN_QUIET:
+        return EventData(data, cov)
+    return GivenNoise(data, info, cov)
 
 
 def _with_design_noise(

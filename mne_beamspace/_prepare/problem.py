@@ -17,7 +17,7 @@ from mne_beamspace._core.statistics import Estimator, Trials
 from mne_beamspace._prepare.inputs import Inputs, Instance, read_inputs
 from mne_beamspace._prepare.lattice import HeadModel
 from mne_beamspace._prepare.lead_fields import Region
-from mne_beamspace._prepare.noise_models import Projected, Samples
+from mne_beamspace._prepare.noise.model import Projected, Samples
 from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike

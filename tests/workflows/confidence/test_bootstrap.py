@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import mne_beamspace as mb
-from mne_beamspace._core.noise.estimators import scatter
-from mne_beamspace._core.noise.shrinkage import inverse_root
+from mne_beamspace._core.noise.shrinkage import inverse_root, scatter
 from mne_beamspace._core.statistics import Estimator
 from mne_beamspace._workflows.confidence.draws import make_seed, map_draws
 from mne_beamspace._workflows.confidence.maths.resampling import (

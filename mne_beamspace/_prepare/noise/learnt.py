@@ -1,0 +1,150 @@
+"""Data that show their own noise."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.method import Method
+from mne_beamspace._core.noise.estimators import (
+    learnt_estimator,
+)
+from mne_beamspace._core.noise.samples import NoiseSamples
+from mne_beamspace._core.noise.screening import (
+    screen_average,
+    screen_each,
+    weigh_epochs,
+)
+from mne_beamspace._core.noise.shrinkage import (
+    Anatomy,
+    fit_target,
+    scatter,
+)
+from mne_beamspace._core.noise.temporal import N_PROBE_DIMS, Band, stretches
+from mne_beamspace._core.statistics import Estimator, Trials
+from mne_beamspace._prepare.noise.model import (
+    NoiseModel,
+    Projected,
+    Samples,
+    TimeCourses,
+    is_model,
+    trials_of,
+)
+from mne_beamspace._prepare.sensors import Space
+from mne_beamspace._utils.logging import listing, logger
+
+
+@dataclass(frozen=True)
+class LearntNoise(TimeCourses):
+    """Data that show their own noise. A given covariance is a prior on it."""
+
+    prior: mne.Covariance | None
+
+    @abstractmethod
+    def screen(self, trials: Trials, anatomy: Anatomy) -> Trials:
+        """Find the quiet samples, and weigh the epochs."""
+
+    @abstractmethod
+    def samples(self, trials: Trials) -> NoiseSamples:
+        """Take the parts of the data that are noise."""
+
+    def project(self, space: Space, anatomy: Anatomy) -> Projected:
+        """Map the data, and test what is said of them."""
+        trials = self.screen(self.data.trials(space), anatomy)
+        baseline = trials.mask(trials.baseline)
+        if (
+            self.data.corrected
+            and (baseline & ~trials.quiet).any()
+            and trials.quiet.any()
+        ):
+            rest = (
+                baseline & trials.quiet
+                if (baseline & trials.quiet).any()
+                else trials.quiet
+            )
+            trials.data[:] -= trials.data[..., rest].mean(axis=2, keepdims=True)
+        _log_screening(trials, self.data.times)
+        return Projected(space, anatomy, trials)
+
+    def count(self, data: Projected, method: Method) -> Samples:
+        """Count the data's own samples, and those that the prior proves to be worth."""
+        if self.prior is None:
+            probe = trials_of(data.leading(min(N_PROBE_DIMS, data.space.n_dims)))
+            return Samples(*self.samples(probe).count(probe.sfreq, method.band))
+        noise, sfreq = self.samples(trials_of(data)), self.data.sfreq
+        own = Samples(*noise.count(sfreq, method.band))
+        cov = scatter(noise.white(sfreq, method.band)[0], noise.shares)
+        cov += (1e-10 * np.trace(cov) or 1.0) * np.eye(len(cov))
+        given = data.space.covariance(self.prior)
+        target = fit_target(cov, own.independent, data.anatomy.background, given)
+        logger.info(
+            f"Trusting noise_cov as {target.n_samples:.0f} samples, beside their own "
+            f"{own.independent:.0f}; it makes {100 * target.share:.0f} % of the prior"
+        )
+        total = np.inf if is_model(self.prior) else own.total + self.prior["nfree"]
+        return Samples(own.independent + target.n_samples, total, target.n_samples)
+
+    def estimate(self, data: Projected, band: Band) -> Estimator:
+        """Estimate the noise from its samples."""
+        trials = trials_of(data)
+        given = self.prior and data.space.covariance(self.prior)
+        return learnt_estimator(trials, self.samples(trials), data.anatomy, band, given)
+
+
+class ResidualData(LearntNoise):
+    """Epochs, whose noise is each one's difference from their average."""
+
+    def for_test(self) -> NoiseModel:
+        """Count all the data as noise."""
+        return NullData(self.data, self.prior)
+
+    def screen(self, trials: Trials, anatomy: Anatomy) -> Trials:
+        """Weigh the epochs, and test their average against their residuals."""
+        trials = weigh_epochs(trials, anatomy, centered=True)
+        return screen_average(trials, anatomy, trials.mask(slice(None)))
+
+    def samples(self, trials: Trials) -> NoiseSamples:
+        """Take the residuals."""
+        return NoiseSamples.residuals(trials)
+
+
+class NullData(LearntNoise):
+    """Epochs under the hypothesis that their window holds no response."""
+
+    def screen(self, trials: Trials, anatomy: Anatomy) -> Trials:
+        """Test the baseline alone, so that the window's signs decide nothing."""
+        trials = weigh_epochs(trials, anatomy, centered=False)
+        allowed = trials.mask(trials.baseline) & ~trials.mask(trials.window)
+        return screen_average(trials, anatomy, allowed)
+
+    def samples(self, trials: Trials) -> NoiseSamples:
+        """Take all the data."""
+        return NoiseSamples.everything(trials)
+
+
+class EventData(LearntNoise):
+    """An average, or events that may differ. The noise is where they are quiet."""
+
+    def screen(self, trials: Trials, anatomy: Anatomy) -> Trials:
+        """Compare the parts of the epoch with each other."""
+        return screen_each(trials, anatomy)
+
+    def samples(self, trials: Trials) -> NoiseSamples:
+        """Take the quiet stretches."""
+        return NoiseSamples.quiet(trials)
+
+
+def _log_screening(trials: Trials, times: Array) -> None:
+    def spans(mask: Array) -> str:
+        parts = [1e3 * times[part] for part in stretches(mask)]
+        return listing([f"{part[0]:.0f} to {part[-1]:.0f} ms" for part in parts])
+
+    logger.info(f"Quiet stretches: {spans(trials.quiet) or 'none'}")
+    if (left_out := trials.mask(trials.baseline) & ~trials.quiet).any():
+        logger.info(f"Left out of the baseline, as more than noise: {spans(left_out)}")
+    if noisy := [str(index) for index in np.flatnonzero(trials.precisions < 0.5)]:
+        logger.info(
+            f"Giving less than half the weight to noisy epochs: {listing(noisy)}"
+        )
