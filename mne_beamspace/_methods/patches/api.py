@@ -31,7 +31,7 @@ _CORTEX_AREA = 0.5  # in m², more than any brain has
 
 @verbose
 def make_patches(
-    src: mne.SourceSpaces,
+    src: mne.Forward | mne.SourceSpaces,
     label: mne.Label | mne.BiHemiLabel | Sequence[mne.Label] | None = None,
     *,
     area: float = 590e-6,
@@ -42,9 +42,9 @@ def make_patches(
 
     Parameters
     ----------
-    src : mne.SourceSpaces
-        A surface source space, decimated or not, such as ``forward["src"]``. Of a
-        mixed one, the cortex is used.
+    src : mne.Forward | mne.SourceSpaces
+        A forward, or a surface source space, decimated or not. Of a mixed one, the
+        cortex is used.
     label : mne.Label | mne.BiHemiLabel | list | None
         The region to cover, which no patch leaves. ``None`` is the whole cortex.
     area : float
@@ -57,16 +57,23 @@ def make_patches(
     Returns
     -------
     patches : list of mne.Label
-        The patches, at the surface's full resolution and with positions in the
-        coordinate frame of ``src``. Every source lies in at least one.
+        The patches, at the surface's full resolution and with positions in MRI
+        coordinates. Every source lies in at least one.
 
     Notes
     -----
     A patch grows from a source along the edges of the surface until it has the area,
     so it never jumps across a sulcus. Discs cannot cover a surface without
     overlapping, and every ``overlap`` below 0.39 gives the same, sparsest cover.
+
+    ``forward["src"]`` is in head coordinates, and lacks the way back to the MRI. Its
+    patches take their positions from ``label``, or else have zeros, as any
+    :class:`mne.Label` without positions. Pass the forward itself.
     """
-    check_type("src", src, mne.SourceSpaces, hint='A forward has one: forward["src"].')
+    check_type("src", src, mne.Forward, mne.SourceSpaces)
+    mri_to_head = None
+    if isinstance(src, mne.Forward):
+        src, mri_to_head = src["src"], src["mri_head_t"]
     if not any(part["type"] == "surf" for part in src):
         raise ValueError(
             "Patches lie on a cortical surface, which a volume source space lacks. "
@@ -77,7 +84,7 @@ def make_patches(
     patches = []
     for hemi in HEMISPHERES:
         own = labels and [part for part in labels if part.hemi == hemi]
-        patches += tile_hemisphere(src, hemi, own, area, overlap)
+        patches += tile_hemisphere(src, hemi, own, area, overlap, mri_to_head)
     logger.info(f"Made {len(patches)} patches of {1e6 * area:.0f} mm²")
     return patches
 

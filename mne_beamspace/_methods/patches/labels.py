@@ -19,6 +19,8 @@ from mne_beamspace._prepare.regions import (
 )
 from mne_beamspace._utils.logging import warn
 
+_ROUNDING = 1e-5  # in metres; a label file may keep as little as three decimals of a mm
+
 
 def tile_hemisphere(
     src: mne.SourceSpaces,
@@ -26,6 +28,7 @@ def tile_hemisphere(
     labels: Sequence[mne.Label] | None,
     area: float,
     overlap: float,
+    mri_to_head: mne.transforms.Transform | None,
 ) -> list[mne.Label]:
     """Cover a hemisphere's sources, or those in some labels, with patches."""
     cortex = _cortex(src, hemi)
@@ -42,10 +45,11 @@ def tile_hemisphere(
 
     discs = cover(mesh.part(inside), sources, area, overlap)
     distinct = {disc.tobytes(): inside[disc] for disc in discs}
+    points = _mri_positions(cortex, labels or [], mri_to_head)
     return [
         mne.Label(
             vertices,
-            cortex["rr"][vertices],
+            points[vertices] if np.isfinite(points[vertices]).all() else None,
             hemi=hemi,
             name=f"patch_{1e6 * area:.0f}mm2_{number}-{hemi}",
             subject=subject_of(src),
@@ -115,6 +119,31 @@ def merged(patches: Sequence[OneRegion]) -> list[OneRegion]:
 def _cortex(src: mne.SourceSpaces, hemi: str) -> Any:
     surfaces = (part for part in src if part["type"] == "surf")
     return next((part for part in surfaces if part["id"] == HEMISPHERES[hemi]), None)
+
+
+def _mri_positions(
+    cortex: Any,
+    labels: Sequence[mne.Label],
+    mri_to_head: mne.transforms.Transform | None,
+) -> Array:
+    """Place a surface's vertices in the MRI; NaN where that cannot be done.
+
+    MNE adds two labels only if their shared positions agree to the last bit. So those
+    of ``labels`` are taken over, and the rest rounded as in the surface's file.
+    """
+    if cortex["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_MRI:
+        points = np.array(cortex["rr"], dtype=float)
+    elif mri_to_head is None:
+        points = np.full(cortex["rr"].shape, np.nan)
+    else:
+        to_mri = mne.transforms.invert_transform(mri_to_head)
+        millimetres = 1e3 * mne.transforms.apply_trans(to_mri, cortex["rr"])
+        points = millimetres.astype(np.float32).astype(float) / 1e3
+    for label in labels:
+        differs = np.abs(label.pos - points[label.vertices]) > _ROUNDING
+        if label.pos.any() and not differs.any():
+            points[label.vertices] = label.pos
+    return points
 
 
 def _filled(label: mne.Label, cortex: Any, owners: Array) -> Array:

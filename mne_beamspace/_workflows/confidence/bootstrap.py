@@ -22,6 +22,7 @@ from mne_beamspace._utils.checks import check_count
 from mne_beamspace._utils.docs import fill_docs
 from mne_beamspace._utils.logging import Verbose, verbose, warn
 from mne_beamspace._workflows.confidence.draws import (
+    MAX_DRAWS,
     PATCH_METHOD,
     Rng,
     epochs_of,
@@ -69,7 +70,7 @@ def bootstrap(
     {label}
     {method}
     n_resamples : int
-        The number of resamples.
+        The number of resamples, up to a million.
     n_epochs : int | None
         The number of epochs that each resample draws, with replacement. ``None`` is
         as many as there are; fewer show how a shorter experiment would scatter.
@@ -99,7 +100,7 @@ def bootstrap(
     """
     check_instance(epochs, mne.BaseEpochs)
     plan = _Plan(
-        check_count("n_resamples", n_resamples, 2),
+        check_count("n_resamples", n_resamples, 2, MAX_DRAWS),
         None if n_epochs is None else check_count("n_epochs", n_epochs),
         make_seed(rng),
         n_jobs,

@@ -9,6 +9,7 @@ from typing import Any
 import joblib
 import mne
 import numpy as np
+from joblib.parallel import get_active_backend
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.statistics import Trials
@@ -22,6 +23,7 @@ from mne_beamspace._utils.logging import listing, progress
 Rng = int | np.random.Generator | None
 
 PATCH_METHOD = "patch_glrt"
+MAX_DRAWS = 1_000_000  # a thousand times the defaults; their results take about 300 MB
 
 _BATCH = 32  # draws in one call; fixed, so that not even rounding depends on n_jobs
 _MAX_BATCHES = 32  # that go to a worker at a time
@@ -68,8 +70,10 @@ def map_draws(
     batches = [range(count)[i : i + _BATCH] for i in range(0, count, _BATCH)]
     n_blocks = _BLOCKS_PER_WORKER * joblib.effective_n_jobs(n_jobs)
     size = int(np.clip(len(batches) // n_blocks, 1, _MAX_BATCHES))
+    # The multiprocessing backend hands over nothing until all is done.
+    streams = get_active_backend()[0].supports_return_generator
     with warnings.catch_warnings():  # undoes what threads may leave in the filters
-        blocks = joblib.Parallel(n_jobs, return_as="generator")(
+        blocks = joblib.Parallel(n_jobs, return_as="generator" if streams else "list")(
             joblib.delayed(_run)(task, batches[start : start + size])
             for start in range(0, len(batches), size)
         )

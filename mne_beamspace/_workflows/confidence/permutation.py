@@ -19,6 +19,7 @@ from mne_beamspace._utils.checks import check_count
 from mne_beamspace._utils.docs import fill_docs
 from mne_beamspace._utils.logging import Verbose, logger, verbose, warn
 from mne_beamspace._workflows.confidence.draws import (
+    MAX_DRAWS,
     PATCH_METHOD,
     Rng,
     epochs_of,
@@ -65,7 +66,8 @@ def permutation_test(
     {method}
     n_permutations : int
         The number of patterns of signs, counting the data as they are. If there are
-        no more distinct ones (``2 ** (len(epochs) - 1)``), each is used once.
+        no more distinct ones (``2 ** (len(epochs) - 1)``), each is used once. At
+        most a million are drawn.
     {rng}
     {n_jobs}
     %(verbose)s
@@ -93,7 +95,9 @@ def permutation_test(
     there: a strong one also shows at the neighbours, and from outside the region.
     """
     check_instance(epochs, mne.BaseEpochs)
-    limit, seed = check_count("n_permutations", n_permutations, 2), make_seed(rng)
+    # Few epochs have few patterns, however many are asked for.
+    most = np.inf if 2 ** (len(epochs.events) - 1) <= MAX_DRAWS else MAX_DRAWS
+    limit, seed = check_count("n_permutations", n_permutations, 2, most), make_seed(rng)
     setup = _patch_test if method == PATCH_METHOD else partial(_source_test, method)
     test = setup(epochs, forward, label, options)
     flips = Flips(len(test.flipper.estimator.responses), limit, seed)

@@ -94,5 +94,29 @@ def test_other_things_than_a_cortex_are_refused(forward):
     volume = mne.setup_volume_source_space(pos=30.0, sphere=(0, 0, 0, 0.07))
     with pytest.raises(ValueError, match="volume source space"):
         mb.make_patches(volume)
-    with pytest.raises(TypeError, match=r'forward\["src"\]'):
-        mb.make_patches(forward)
+    with pytest.raises(TypeError, match="Forward or SourceSpaces, got Info"):
+        mb.make_patches(forward["info"])
+
+
+@pytest.mark.parametrize("form", ["forward", "saved forward", "its src", "MRI src"])
+def test_positions_are_in_the_mri(template, info, label, form, tmp_path):
+    folder = template.subjects_dir
+    given = mne.setup_source_space(
+        template.subject, "ico3", subjects_dir=folder, add_dist=False
+    )
+    if form != "MRI src":
+        few, bem = mne.pick_info(info, [0, 1, 2]), template.make_bem()
+        given = mne.make_forward_solution(few, template.trans, given, bem)
+    if form == "saved forward":
+        given.save(tmp_path / "a-fwd.fif")
+        given = mne.read_forward_solution(tmp_path / "a-fwd.fif")
+    given = given["src"] if form == "its src" else given
+    white = mne.read_surface(folder / template.subject / "surf" / "lh.white")[0] / 1e3
+    label.save(tmp_path / "a-lh.label")
+    for region in (label, mne.read_label(tmp_path / "a-lh.label", template.subject)):
+        patch = mb.make_patches(given, region)[0]
+        assert_allclose(patch.pos, white[patch.vertices], atol=1e-6)
+        assert len(patch + region) == len(region)
+    free = mb.make_patches(given, area=5e-3)[0]
+    expected = 0 if form == "its src" else white[free.vertices]
+    assert_allclose(free.pos, expected, atol=1e-6 * (form == "saved forward"), rtol=0)

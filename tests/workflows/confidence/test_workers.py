@@ -21,7 +21,7 @@ def run(info, forward, label, source):
     return run
 
 
-@pytest.mark.parametrize("backend", ["threading", "loky"])
+@pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
 def test_local_workers(run, backend):
     with joblib.parallel_config(backend=backend):
         parallel = run(n_jobs=2)
@@ -48,3 +48,15 @@ def test_dask_cluster(run):
         done = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert sum(done.values()) >= 2
     np.testing.assert_array_equal(remote, run())
+
+
+def test_absurd_numbers_of_draws(epochs, forward, label):
+    with pytest.raises(ValueError, match="n_resamples must be at most 1,000,000"):
+        mb.bootstrap(epochs, forward, label, n_resamples=10**10)
+    many = epochs[np.arange(40) % 20]
+    with pytest.raises(ValueError, match="n_permutations must be at most 1,000,000"):
+        mb.permutation_test(many, forward, label, n_permutations=10**30)
+    _, p = mb.permutation_test(
+        epochs[:6], forward, label, n_permutations=10**30, beamspace=8, **WINDOW
+    )
+    assert p.data.min() == 1 / 32  # six epochs have no more patterns
