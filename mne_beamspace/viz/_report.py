@@ -89,6 +89,10 @@ def add_to_report(
     place = {"section": title, "tags": ("beamspace",), "replace": True}
     for name, figure in figures.items():
         report.add_figure(figure, name, **place)
+    if not dipoles:  # MNE replaces within a section, but removes only by tag
+        stale = ("beamspace-stale",)
+        report.add_html("", "Time courses", section=title, tags=stale, replace=True)
+        report.remove(title="Time courses", tags=stale)
     report.add_html(html, "Results", **place)
 
 

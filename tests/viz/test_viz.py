@@ -287,3 +287,12 @@ def test_bad_input(template, result, forward, volume_forward, tmp_path):
         plot(stc, dipoles, forward, subjects_dir=tmp_path)
     with pytest.raises(ValueError, match="surface must be one of"):
         plot(stc, dipoles, forward, subjects_dir=template.subjects_dir, surface="flat")
+
+
+def test_a_replaced_section_keeps_no_old_figure(result, forward):
+    report = mne.Report()
+    for title in ("kept", "replaced"):
+        mb.viz.add_to_report(report, *result, forward, title=title)
+    mb.viz.add_to_report(report, result[0], None, forward, title="replaced")
+    assert sum("Time courses" in html for html in report.html) == 1
+    assert len(report) == 5
