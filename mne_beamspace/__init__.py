@@ -16,6 +16,7 @@ from mne_beamspace._methods.patches.api import image_patch, make_patches, patch_
 from mne_beamspace._methods.scans.api import mldf, music, mvb
 from mne_beamspace._methods.short.api import gmusic, saffire
 from mne_beamspace._prepare.regions import Sphere
+from mne_beamspace._solve.expand import expand
 from mne_beamspace._workflows.brain.api import scan_brain
 from mne_beamspace._workflows.confidence.bootstrap import bootstrap
 from mne_beamspace._workflows.confidence.permutation import permutation_test
@@ -30,6 +31,7 @@ __all__ = [
     "bootstrap",
     "calibrate",
     "datasets",
+    "expand",
     "gmusic",
     "image_patch",
     "make_beamspace",
