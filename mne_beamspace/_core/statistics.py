@@ -155,6 +155,8 @@ class Estimator:
         As in :class:`Trials`.
     top_frequency : float | None
         The frequency above which a long window was left out unseen, if it was.
+    spectrum : ndarray, shape (n_freqs,) | None
+        The noise's power at each frequency in one whitened epoch, where it is modelled.
     summary : type
         The class of the statistics.
     """
@@ -165,6 +167,7 @@ class Estimator:
     noise: Noise
     precisions: Array | float = field(default=1.0, kw_only=True)
     top_frequency: float | None = field(default=None, kw_only=True)
+    spectrum: Array | None = field(default=None, kw_only=True)
     summary: type[Statistics] = field(default=Statistics, kw_only=True)
 
     def __call__(self, counts: Array | None = None) -> Statistics:

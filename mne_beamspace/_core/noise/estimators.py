@@ -167,4 +167,5 @@ def _estimator(
         noise,
         precisions=trials.precisions,
         top_frequency=top,
+        spectrum=power,
     )
