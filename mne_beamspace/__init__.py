@@ -15,6 +15,8 @@ from mne_beamspace._methods.nsefaloc.api import nsefaloc
 from mne_beamspace._methods.patches.api import image_patch, make_patches, patch_glrt
 from mne_beamspace._methods.scans.api import mldf, music, mvb
 from mne_beamspace._methods.short.api import gmusic, saffire
+from mne_beamspace._methods.sources.api import find_sources
+from mne_beamspace._methods.sources.result import SourceModel
 from mne_beamspace._prepare.regions import Sphere
 from mne_beamspace._solve.expand import expand
 from mne_beamspace._workflows.brain.api import scan_brain
@@ -27,11 +29,13 @@ __version__ = _version("mne-beamspace")
 __all__ = [
     "Beamspace",
     "Bootstrap",
+    "SourceModel",
     "Sphere",
     "bootstrap",
     "calibrate",
     "datasets",
     "expand",
+    "find_sources",
     "gmusic",
     "image_patch",
     "make_beamspace",

@@ -9,6 +9,7 @@ from mne_beamspace._core.method import Method
 from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._core.posterior import weigh_sources
 from mne_beamspace._core.scan import Scan, inverse_data_root, reciprocal_gap
+from mne_beamspace._core.sources.summary import count_sources
 from mne_beamspace._core.statistics import Statistics
 
 
@@ -20,7 +21,7 @@ class Mldf(Method):
     """
 
     name = "mldf"
-    maps_posterior = True
+    counts_sources = maps_posterior = True
     fmin: float | None = None
     fmax: float | None = None
     rotating: bool = False
@@ -39,6 +40,10 @@ class Mldf(Method):
         """Get the paper's form."""
         return PublishedMldf(self.fmin, self.fmax, self.rotating)
 
+    def count(self, stats: Statistics, sources: Sources) -> int:
+        """Count the sources that are more likely there than not."""
+        return count_sources(stats, sources)
+
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""
         evidence, moments, temperature = weigh_sources(
@@ -54,7 +59,7 @@ class PublishedMldf(Mldf):
     :math:`|A| / |B|`.
     """
 
-    has_posterior = maps_posterior = maps_each_dipole = False
+    has_posterior = maps_posterior = maps_each_dipole = counts_sources = False
 
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""

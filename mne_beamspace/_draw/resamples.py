@@ -11,8 +11,8 @@ from mne_beamspace._draw.scene import dipole_color
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_VIEWS = {"From above": [0, 1], "From behind": [0, 2], "From the right": [1, 2]}
-_AXES = ("x, to the right (mm)", "y, to the front (mm)", "z, up (mm)")
+VIEWS = {"From above": [0, 1], "From behind": [0, 2], "From the right": [1, 2]}
+AXES = ("x, to the right (mm)", "y, to the front (mm)", "z, up (mm)")
 _MAX_POINTS = 5000
 
 
@@ -24,7 +24,7 @@ def plot_resamples(
     from matplotlib.patches import Circle
 
     figure, panels = plt.subplots(1, 3, figsize=(10, 3.9), layout="constrained")
-    for axes, (title, plane) in zip(panels, _VIEWS.items()):
+    for axes, (title, plane) in zip(panels, VIEWS.items()):
         axes.scatter(*1e3 * candidates[:, plane].T, s=4, color="0.82", linewidths=0)
         for i, (points, radius) in enumerate(zip(1e3 * positions, 1e3 * radii)):
             colour, center = dipole_color(i), points[:, plane].mean(axis=0)
@@ -36,7 +36,7 @@ def plot_resamples(
             name = f"{100 * level:g} % radius: {radius:.1f} mm"
             axes.add_patch(Circle(center, radius, fill=False, color=colour, label=name))
             axes.plot(*center, "k+")
-        axes.set(title=title, xlabel=_AXES[plane[0]], ylabel=_AXES[plane[1]])
+        axes.set(title=title, xlabel=AXES[plane[0]], ylabel=AXES[plane[1]])
         axes.set_aspect("equal", adjustable="datalim")
     figure.legend(handles=list(panels[0].patches), loc="outside lower center", ncols=4)
     return finish(figure, show)

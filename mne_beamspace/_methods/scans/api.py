@@ -28,7 +28,7 @@ def mldf(
     tmax: float | None = None,
     beamspace: BeamspaceLike = "auto",
     noise_cov: NoiseLike = None,
-    n_dipoles: int = 1,
+    n_dipoles: int | str = 1,
     bem: BemLike = None,
     trans: TransLike = None,
     rank: Rank = None,
@@ -50,7 +50,7 @@ def mldf(
     {window}
     {beamspace}
     {noise_cov}
-    {n_dipoles}
+    {n_dipoles_auto}
     {bem}
     {rank}
     fmin, fmax : float | None

@@ -135,7 +135,7 @@ def test_bad_arguments(epochs, forward, label):
         (TypeError, "list of regions", {"labels": label}),
         (ValueError, "is empty", {"labels": []}),
         (TypeError, "serves one region", {"beamspace": beamspace}),
-        (ValueError, "cannot count", {"n_dipoles": "auto"}),
+        (ValueError, "cannot count", {"n_dipoles": "auto", "method": "mvb"}),
         (ValueError, "at least 1", {"n_dipoles": 0}),
     ]:
         with pytest.raises(error, match=match):

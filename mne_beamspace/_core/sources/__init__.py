@@ -1,0 +1,1 @@
+"""The posterior over sets of dipoles, whose number is unknown."""

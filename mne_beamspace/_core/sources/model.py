@@ -1,0 +1,186 @@
+r"""The likelihood of a set of dipoles, with their moments integrated out.
+
+Each temporal component of the whitened response has the covariance
+
+.. math:: C = \sigma^2 I + \beta G + \sum_k \gamma_k H_k H_k^T
+
+where :math:`H_k` is a lead field times the root of the prior on orientation, scaled to
+unit energy, and :math:`G` is the covariance of activity from everywhere.
+"""
+
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+import numpy as np
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.kernel import Sources, safe_inverse
+from mne_beamspace._core.posterior import prior_root
+from mne_beamspace._core.rank import spectrum
+from mne_beamspace._core.statistics import Statistics
+
+# Error of a field in any one direction, as a share of its energy. A head that is off
+# by 4 mm and 3 degrees leaves ghosts with less; more hides weak and close sources.
+_FIELD_ERROR = 0.002
+_MAX_COMPONENTS = 6  # the components of a longer window are mostly noise
+_FAINTEST = 20.0  # energy over the noise, below which no source can be told from it
+_N_SIZES = 5  # steps of about three, finer than one response can tell
+_NOISE_LEVELS = (1.0, 1.2, 1.5, 2.0, 3.0)  # a whitener from few samples lets more pass
+_DIFFUSE_LEVELS = (0.0, 0.3, 1.0, 3.0, 10.0)  # in its strongest direction, over noise
+_N_BACKGROUND = 1000  # sources, which settle the diffuse covariance
+_DEPTH = 0.5  # a weak source is more common than a strong one, by this power of energy
+
+
+@dataclass(frozen=True)
+class Model:
+    r"""A response and its candidate sources, on the eigenvectors of :math:`G`.
+
+    Attributes
+    ----------
+    signal : ndarray, shape (n_components, n_dims)
+        The response.
+    n_components : float
+        The number of components of unit noise that it is worth.
+    gain : ndarray, shape (n_orient, n_points, n_dims)
+        :math:`H` at each point.
+    log_prior : ndarray, shape (n_points,)
+        The log probability that a source lies at each point.
+    sizes : ndarray, shape (n_sizes,)
+        The values of :math:`\gamma`, all equally likely.
+    noises : ndarray, shape (n_noises, n_dims)
+        The values of the diagonal :math:`\sigma^2 I + \beta G`, all equally likely.
+    """
+
+    signal: Array
+    n_components: float
+    gain: Array
+    log_prior: Array
+    sizes: Array
+    noises: Array
+    _grams: dict[int, Array] = field(default_factory=dict, repr=False)
+
+    def thinned(self, points: Array, chances: Array) -> "Model":
+        """Keep points that were drawn with these chances, to stand for all."""
+        log_prior = self.log_prior[points] - np.log(chances)
+        gain = np.take(self.gain, points, axis=1)
+        return replace(self, gain=gain, log_prior=log_prior, _grams={})
+
+    def fields(self, points: Array, sizes: Array) -> Array:
+        """Stack the roots of some sources' covariances, as rows."""
+        scaled = self.gain[:, points] * np.sqrt(self.sizes[sizes])[:, None]
+        return scaled.reshape(-1, self.gain.shape[2])
+
+    def evidence(self, known: Array, noise: int) -> Array:
+        """Get the ``(n_sizes, n_points)`` log odds of one source beside known fields.
+
+        The known fields change each point's products by a term of low rank, so that
+        no lead field is whitened again.
+        """
+        n_orient, n_points, n_dims = self.gain.shape
+        weighted = known / self.noises[noise]
+        root = np.linalg.cholesky(np.eye(len(known)) + weighted @ known.T)
+        taken = np.linalg.solve(root, weighted)
+        rest = self.signal / self.noises[noise] - self.signal @ taken.T @ taken
+        products = np.vstack([taken, rest]) @ self.gain.reshape(-1, n_dims).T
+        products = products.reshape(-1, n_orient, n_points)
+        gram = self._gram(noise) - _outer(products[: len(known)])
+        return log_odds(
+            gram, _outer(products[len(known) :]), self.sizes, self.n_components
+        )
+
+    def noise_evidence(self, known: Array) -> Array:
+        """Get the log likelihood of each noise, given the fields of all sources."""
+        weighted = known / self.noises[:, None]
+        inner = np.eye(len(known)) + weighted @ known.T
+        seen = weighted @ self.signal.T
+        misfit = (1 / self.noises) @ np.sum(self.signal**2, axis=0)
+        misfit -= np.sum(seen * np.linalg.solve(inner, seen), axis=(1, 2))
+        volume = np.log(self.noises).sum(axis=1) + np.linalg.slogdet(inner)[1]
+        return -(misfit + self.n_components * volume) / 2
+
+    def _gram(self, noise: int) -> Array:
+        if noise not in self._grams:
+            weighted = self.gain / self.noises[noise]
+            self._grams[noise] = np.einsum("osd,psd->ops", weighted, self.gain)
+        return self._grams[noise]
+
+
+def log_odds(gram: Array, scatter: Array, sizes: Array, n_components: float) -> Array:
+    r"""Get :math:`(\text{tr}\,(A + I/\gamma)^{-1} S - n \log |I + \gamma A|) / 2`.
+
+    ``gram`` and ``scatter`` are ``(n_orient, n_orient, n_points)``. The determinant and
+    the adjugate of :math:`I + \gamma A` are polynomials in :math:`\gamma`, whose
+    coefficients the Faddeev-LeVerrier recursion gives once for all sizes.
+    """
+    identity = np.eye(len(gram))[..., None]
+    term, volumes, energies = identity, [np.einsum("oos->s", gram)], []
+    energies.append(np.einsum("oos->s", scatter))
+    for order in range(2, len(gram) + 1):
+        product = gram if order == 2 else np.einsum("ops,pqs->oqs", gram, term)
+        term = volumes[-1] * identity - product
+        volumes.append(np.einsum("ops,ops->s", gram, term) / order)
+        energies.append(np.einsum("ops,ops->s", scatter, term))
+    powers = sizes[:, None] ** np.arange(1, len(gram) + 1)
+    volume = 1 + powers @ np.array(volumes)
+    return (powers @ np.array(energies) / volume - n_components * np.log(volume)) / 2
+
+
+def make_model(
+    stats: Statistics, sources: Sources, background: Sources | None = None
+) -> Model:
+    """Set up the model. ``background`` samples the brain, if ``sources`` do not."""
+    background = sources if background is None else background
+    sample = background[:: -(-len(background) // _N_BACKGROUND)]
+    fields = _with_prior(sample).reshape(-1, sample.gain.shape[2]) @ stats.whitener.T
+    diffuse, modes = spectrum(fields.T @ fields)
+    diffuse = diffuse.clip(0) / (diffuse[0] or 1.0)
+    levels = np.array(list(product(_NOISE_LEVELS, _DIFFUSE_LEVELS)))
+
+    gain = _with_prior(sources).swapaxes(0, 1) @ (modes @ stats.whitener).T
+    power = np.einsum("osd,osd->s", gain, gain)
+    gain *= safe_inverse(np.sqrt(power))[:, None]
+    prior = (power / (power.max() or 1.0)) ** _DEPTH + 1e-12
+
+    signal, n_components = _components(stats)
+    largest = max(2 / _FIELD_ERROR, _FAINTEST * n_components)
+    return Model(
+        signal @ modes.T,
+        n_components,
+        gain,
+        np.log(prior / prior.sum()),
+        np.geomspace(_FAINTEST / n_components, largest / 2, _N_SIZES),
+        levels[:, :1] + levels[:, 1:] * diffuse,
+    )
+
+
+def _components(stats: Statistics) -> tuple[Array, float]:
+    """Get the response's leading components, each scaled by its noise and its error.
+
+    The error of a lead field has the time course of its source and grows with it. So
+    it is noise in that component alone, and does not hide a weak source in another.
+    """
+    directions, energies = stats.components()
+    count = float(np.sum(stats.weights**2))
+    noise = 1.0
+    if count > _MAX_COMPONENTS:  # the strongest of many hold more than their share
+        directions = directions[:, :_MAX_COMPONENTS]
+        energies = energies[:_MAX_COMPONENTS]
+        noise = np.minimum(stats.noise_edge, energies) / energies.clip(1e-300)
+        noise = np.maximum(1, noise**2 * energies / len(directions))
+        count = len(energies)
+    scaled = energies / (noise + _FIELD_ERROR * energies)
+    keep = scaled >= min(1e-2, scaled[0])  # the rest change no odds
+    return (directions * np.sqrt(scaled)).T[keep], count
+
+
+def _with_prior(sources: Sources) -> Array:
+    """Get the fields of independent moments, less any that the sensors hardly see."""
+    root = prior_root(sources, np.asarray(sources.normals.any(axis=1)), 1 / 3)
+    weighted = replace(sources, gain=root @ sources.gain)
+    if sources.rank == sources.gain.shape[1]:
+        return weighted.gain
+    return weighted.principal()[0].gain
+
+
+def _outer(rows: Array) -> Array:
+    return np.einsum("kos,kps->ops", rows, rows)

@@ -1,0 +1,1 @@
+"""An unknown number of sources, and how sure each one is."""

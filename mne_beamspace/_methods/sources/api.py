@@ -1,0 +1,136 @@
+"""Find all the sources of a response."""
+
+from numbers import Real
+
+import mne
+import numpy as np
+
+from mne_beamspace._core.mldf import Mldf
+from mne_beamspace._core.sources.model import make_model
+from mne_beamspace._core.sources.sampler import N_CHAINS, run_chain
+from mne_beamspace._core.sources.summary import Posterior, summarize
+from mne_beamspace._core.statistics import Statistics
+from mne_beamspace._methods.sources.build import make_source_model
+from mne_beamspace._methods.sources.result import SourceModel
+from mne_beamspace._prepare.design_record import BeamspaceLike
+from mne_beamspace._prepare.lattice import BemLike, TransLike
+from mne_beamspace._prepare.options import Options
+from mne_beamspace._prepare.problem import Problem, most_dipoles, prepare
+from mne_beamspace._prepare.regions import RegionLike
+from mne_beamspace._prepare.stated_rank import Rank
+from mne_beamspace._solve.steps import statistics
+from mne_beamspace._utils.checks import check_count, check_type
+from mne_beamspace._utils.docs import fill_docs
+from mne_beamspace._utils.logging import Verbose, progress, verbose, warn
+
+_MOST_SOURCES = 30  # more than any array of sensors tells apart in one window
+_MAX_HEAD_ERROR = 0.05  # metres; a larger number is one of millimetres
+_LONG_WORK = 2e6  # entries of the lead field, from which a run takes over a second
+_MAX_DISAGREEMENT = 0.7  # chains that mix stay far closer than this
+
+
+@verbose
+@fill_docs
+def find_sources(
+    inst: mne.BaseEpochs | mne.Evoked,
+    forward: mne.Forward,
+    label: RegionLike = None,
+    *,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    beamspace: BeamspaceLike = "auto",
+    noise_cov: mne.Covariance | None = None,
+    max_sources: int = 8,
+    bem: BemLike = None,
+    trans: TransLike = None,
+    rank: Rank = None,
+    head_error: float = 0.005,
+    rng: int | np.random.Generator | None = None,
+    verbose: Verbose = None,
+) -> SourceModel:
+    """Find all the sources of a response, and say how sure each one is.
+
+    The number of sources need not be known, and may turn out to be zero. Their time
+    courses may be correlated.
+
+    Parameters
+    ----------
+    inst : mne.Epochs | mne.Evoked
+        The data.
+    {forward}
+    {label}
+    {window}
+    {beamspace}
+    noise_cov : mne.Covariance | None
+        A covariance of single trials, which is trusted as far as the data's own noise
+        agrees with it. ``None`` estimates the noise from the data alone.
+    max_sources : int
+        The most sources to consider, up to 30.
+    {bem}
+    {rank}
+    head_error : float
+        The typical distance, in metres, by which the coregistration misplaces the
+        brain. It widens the credible radii and regions, and changes nothing else. With
+        EEG it is doubled, for the unknown conductivity of the skull.
+    {rng}
+    %(verbose)s
+
+    Returns
+    -------
+    model : SourceModel
+        The sources, with their probabilities and credible regions.
+
+    See Also
+    --------
+    mldf : Fit a stated number of dipoles.
+    """
+    max_sources = check_count("max_sources", max_sources, maximum=_MOST_SOURCES)
+    check_type("noise_cov", noise_cov, mne.Covariance, type(None))
+    _check_head_error(head_error)
+    generator = np.random.default_rng(rng)
+    options = Options(
+        tmin=tmin,
+        tmax=tmax,
+        beamspace=beamspace,
+        noise_cov=noise_cov,
+        n_dipoles="auto",
+        bem=bem,
+        trans=trans,
+        rank=rank,
+    )
+    problem = prepare(Mldf(), inst, forward, label, options)
+    stats = statistics(problem)
+    posterior = _sample(problem, stats, max_sources, generator)
+    _check_posterior(problem, posterior)
+    return make_source_model(inst, problem, stats, posterior, head_error)
+
+
+def _sample(
+    problem: Problem, stats: Statistics, max_sources: int, rng: np.random.Generator
+) -> Posterior:
+    """Run independent chains, and sort their draws into sources."""
+    sources = problem.sources
+    model = make_model(stats, sources)
+    n_places = min(max_sources, most_dipoles(sources))
+    runs = (run_chain(model, n_places, rng) for _ in range(N_CHAINS))
+    is_long = sources.gain.size > _LONG_WORK
+    chains = list(progress(runs, N_CHAINS, "Sampling") if is_long else runs)
+    return summarize(chains, sources.positions, max_sources)
+
+
+def _check_posterior(problem: Problem, posterior: Posterior) -> None:
+    if posterior.disagreement > _MAX_DISAGREEMENT:
+        warn(
+            "Independent chains of the sampler disagree on a source, by "
+            f"{100 * posterior.disagreement:.0f} % in its probability. More than one "
+            "set of sources fits the data, and the probabilities are rough. Compare "
+            "with another rng, or use a shorter window."
+        )
+
+
+def _check_head_error(head_error: float) -> None:
+    if not isinstance(head_error, Real) or not 0 <= head_error <= _MAX_HEAD_ERROR:
+        raise ValueError(
+            f"head_error must be in metres, from 0 to {_MAX_HEAD_ERROR}, got "
+            f"{head_error!r}. For 5 mm, give 0.005."
+        )
