@@ -96,9 +96,12 @@ def noise_variance(problem: Problem, stats: Statistics) -> float:
         return 1 / problem.trials.nave if given else 1.0
     # The whitener is that of the slow noise, and the window may have been filtered.
     residuals = stats.whitener @ (windows[:_N_EPOCHS] - stats.average)
-    measured = np.sum(residuals**2) / max(residuals.size, 1)
+    precisions = problem.trials.precisions
+    measured = np.mean(precisions[:_N_EPOCHS] * np.mean(residuals**2, axis=(1, 2)))
+    measured /= precisions.mean()
     if not given:  # a whitener suits the residuals that made it better than new noise
-        measured /= max(1 - measured * len(stats.whitener) / stats.n_samples, 0.5)
+        fitted = measured * precisions.mean() * len(stats.whitener) / stats.n_samples
+        measured /= max(1 - fitted, 0.5)
     return float(measured if measured > 1e-6 else 1.0) / (len(windows) - 1)
 
 
