@@ -31,6 +31,8 @@ class Trials:
         The number of trials that were averaged into each epoch.
     tmin : float
         The time of the first sample.
+    first : ndarray of bool, shape (n_epochs,) | None
+        In a contrast, the epochs of the first condition.
     """
 
     data: Array
@@ -41,6 +43,7 @@ class Trials:
     precisions: Array
     nave: int = 1
     tmin: float = 0.0
+    first: Array | None = None
 
     @property
     def total(self) -> Array:

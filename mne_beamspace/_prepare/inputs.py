@@ -9,9 +9,11 @@ import mne
 from mne_beamspace._core import Array
 from mne_beamspace._core.noise.screening import MIN_QUIET
 from mne_beamspace._prepare.channels import common_channels
+from mne_beamspace._prepare.conditions import select_conditions
 from mne_beamspace._prepare.design_record import DesignRecord, record_of
 from mne_beamspace._prepare.dimension import Sizing, choose_sizing
 from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._prepare.noise.contrast import ContrastData
 from mne_beamspace._prepare.noise.given import (
     CovarianceData,
     GivenNoise,
@@ -68,7 +70,11 @@ def read_inputs(
     check_type("noise_cov", noise_cov, mne.Covariance, str, type(None))
     if published := isinstance(noise_cov, str):
         check_choice("A string for noise_cov", noise_cov, ["window"])
+        _check_published(options)
         noise_cov = None
+    first = None
+    if options.contrast is not None:
+        inst, first = select_conditions(inst, options.contrast)
     record = record_of(options.beamspace)
     region = (record.region if record else Region.of)(forward, label)
     covariances = [] if noise_cov is None else [noise_cov]
@@ -87,11 +93,12 @@ def read_inputs(
         sensors = shared_space(
             info, data.ch_names, covariances, record, options.rank, data.samples
         )
-        noise = (
-            WindowData(data)
-            if published
-            else _default_model(data, info, noise_cov, options.single_events)
-        )
+        if published:
+            noise = WindowData(data)
+        elif first is not None:
+            noise = ContrastData(data, noise_cov, first)
+        else:
+            noise = _default_model(data, info, noise_cov, options.single_events)
     sizing = choose_sizing(options.beamspace, published)
     return Inputs(info, noise, region, sensors, sizing)
 
@@ -139,6 +146,14 @@ def _default_model(
     if len(data.times[data.baseline]) >= MIN_QUIET:
         return EventData(data, cov)
     return GivenNoise(data, info, cov)
+
+
+def _check_published(options: Options) -> None:
+    if options.contrast is not None:
+        raise ValueError(
+            "The published methods know no contrast. Use noise_cov=None, or a "
+            "Covariance."
+        )
 
 
 def _with_design_noise(

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import mne
 
+from mne_beamspace._prepare.conditions import Contrast
 from mne_beamspace._prepare.design_record import BeamspaceLike
 from mne_beamspace._prepare.lattice import BemLike, TransLike
 from mne_beamspace._prepare.stated_rank import Rank
@@ -25,4 +26,5 @@ class Options:
     trans: TransLike = None
     rank: Rank = None
     info: mne.Info | None = None
+    contrast: Contrast = None
     single_events: bool = False  # no keyword: the epochs need not share a response

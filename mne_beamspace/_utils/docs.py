@@ -59,6 +59,11 @@ rank : int | dict | "info" | "full" | None
 info : mne.Info | None
     The measurement info; needed only with a ``Covariance``.
 """,
+    "contrast": """
+contrast : tuple of str | None
+    Two conditions of the ``Epochs``, such as ``("rare", "common")``, to localize the
+    first minus the second. Each is a name, a list of names or a query of the metadata.
+""",
     "rng": """
 rng : int | numpy.random.Generator | None
     The seed or generator.

@@ -3,6 +3,7 @@
 import mne
 
 from mne_beamspace._methods.nsefaloc.method import Baseline, Nsefaloc
+from mne_beamspace._prepare.conditions import Contrast
 from mne_beamspace._prepare.design_record import BeamspaceLike
 from mne_beamspace._prepare.lattice import BemLike, TransLike
 from mne_beamspace._prepare.options import NoiseLike, Options
@@ -29,6 +30,7 @@ def nsefaloc(
     bem: BemLike = None,
     trans: TransLike = None,
     rank: Rank = None,
+    contrast: Contrast = None,
     model: str = "covariance",
     baseline: Baseline = "auto",
     n_basis: int | None = None,
@@ -53,6 +55,7 @@ def nsefaloc(
     {n_dipoles_auto}
     {bem}
     {rank}
+    {contrast}
     model : "covariance" | "factors"
         What stands for all activity but the dipole: a full covariance, which has a
         closed form, or a few interference factors, fitted by EM at each source.
@@ -93,6 +96,7 @@ def nsefaloc(
         bem=bem,
         trans=trans,
         rank=rank,
+        contrast=contrast,
     )
     method = Nsefaloc(model, baseline, n_basis, n_noise_factors, n_interference)
     return localize(method, inst, forward, label, options)

@@ -15,6 +15,7 @@ from mne_beamspace._methods.patches.problem import (
     model_of,
     prepare_patches,
 )
+from mne_beamspace._prepare.conditions import Contrast
 from mne_beamspace._prepare.design_record import BeamspaceLike
 from mne_beamspace._prepare.options import NoiseLike, Options
 from mne_beamspace._prepare.problem import Problem, prepare
@@ -102,6 +103,7 @@ def patch_glrt(
     alpha: float = 0.8,
     noise_cov: NoiseLike = None,
     rank: Rank = None,
+    contrast: Contrast = None,
     fmin: float | None = None,
     fmax: float | None = None,
     verbose: Verbose = None,
@@ -125,6 +127,7 @@ def patch_glrt(
         serves better.
     {noise_cov}
     {rank}
+    {contrast}
     fmin, fmax : float | None
         The band of the response in Hz, as in :func:`mldf`.
     %(verbose)s
@@ -148,7 +151,12 @@ def patch_glrt(
     ``noise_cov="window"`` it is the published ratio, which favours larger patches.
     """
     options = Options(
-        tmin=tmin, tmax=tmax, beamspace=beamspace, noise_cov=noise_cov, rank=rank
+        tmin=tmin,
+        tmax=tmax,
+        beamspace=beamspace,
+        noise_cov=noise_cov,
+        rank=rank,
+        contrast=contrast,
     )
     scan = prepare_patches(
         epochs, forward, patches, PatchModel(fmin, fmax), alpha, options
@@ -172,6 +180,7 @@ def image_patch(
     alpha: float = 0.99,
     noise_cov: NoiseLike = None,
     rank: Rank = None,
+    contrast: Contrast = None,
     fmin: float | None = None,
     fmax: float | None = None,
     verbose: Verbose = None,
@@ -191,6 +200,7 @@ def image_patch(
         As in :func:`patch_glrt`. More patterns serve to estimate than to detect.
     {noise_cov}
     {rank}
+    {contrast}
     fmin, fmax : float | None
         The band in Hz to which the signal is confined. Without either, it is not
         filtered.
@@ -214,7 +224,12 @@ def image_patch(
     shrinks each pattern by its Wiener gain.
     """
     options = Options(
-        tmin=tmin, tmax=tmax, beamspace=beamspace, noise_cov=noise_cov, rank=rank
+        tmin=tmin,
+        tmax=tmax,
+        beamspace=beamspace,
+        noise_cov=noise_cov,
+        rank=rank,
+        contrast=contrast,
     )
     check_alpha(alpha)
     if patch is None or type(patch) in (list, tuple):
@@ -250,7 +265,7 @@ def _make_evoked(
         mne.pick_info(epochs.info, picks, verbose="error"),
         tmin=problem.times[0],
         comment=problem.region.name,
-        nave=len(trials.data) * trials.nave if trials else 1,
+        nave=max(round(trials.precisions.sum()), 1) * trials.nave if trials else 1,
     )
     for proj in evoked.info["projs"]:  # applied to the epochs, but not yet to this
         proj["active"] = False

@@ -5,6 +5,7 @@ import mne
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._methods.scans.maths.music import Music
 from mne_beamspace._methods.scans.maths.mvb import Mvb
+from mne_beamspace._prepare.conditions import Contrast
 from mne_beamspace._prepare.design_record import BeamspaceLike
 from mne_beamspace._prepare.inputs import Instance
 from mne_beamspace._prepare.lattice import BemLike, TransLike
@@ -32,6 +33,7 @@ def mldf(
     bem: BemLike = None,
     trans: TransLike = None,
     rank: Rank = None,
+    contrast: Contrast = None,
     fmin: float | None = None,
     fmax: float | None = None,
     rotating: bool = False,
@@ -53,6 +55,7 @@ def mldf(
     {n_dipoles_auto}
     {bem}
     {rank}
+    {contrast}
     fmin, fmax : float | None
         The band of the response in Hz. Without either, a smooth response is favoured
         as far as the data agree; with ``noise_cov="window"``, all frequencies count.
@@ -80,6 +83,7 @@ def mldf(
         bem=bem,
         trans=trans,
         rank=rank,
+        contrast=contrast,
     )
     return localize(Mldf(fmin, fmax, rotating), inst, forward, label, options)
 
@@ -99,6 +103,7 @@ def music(
     bem: BemLike = None,
     trans: TransLike = None,
     rank: Rank = None,
+    contrast: Contrast = None,
     info: mne.Info | None = None,
     verbose: Verbose = None,
 ) -> Localization:
@@ -117,6 +122,7 @@ def music(
     {n_dipoles_auto}
     {bem}
     {rank}
+    {contrast}
     {info}
     %(verbose)s
 
@@ -139,6 +145,7 @@ def music(
         bem=bem,
         trans=trans,
         rank=rank,
+        contrast=contrast,
         info=info,
     )
     return localize(Music(), inst, forward, label, options)
@@ -159,6 +166,7 @@ def mvb(
     bem: BemLike = None,
     trans: TransLike = None,
     rank: Rank = None,
+    contrast: Contrast = None,
     info: mne.Info | None = None,
     verbose: Verbose = None,
 ) -> Localization:
@@ -177,6 +185,7 @@ def mvb(
     {n_dipoles}
     {bem}
     {rank}
+    {contrast}
     {info}
     %(verbose)s
 
@@ -198,6 +207,7 @@ def mvb(
         bem=bem,
         trans=trans,
         rank=rank,
+        contrast=contrast,
         info=info,
     )
     return localize(Mvb(), inst, forward, label, options)

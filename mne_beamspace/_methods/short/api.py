@@ -4,6 +4,7 @@ import mne
 
 from mne_beamspace._methods.short.maths.gmusic import GMusic
 from mne_beamspace._methods.short.maths.saffire import Saffire
+from mne_beamspace._prepare.conditions import Contrast
 from mne_beamspace._prepare.design_record import BeamspaceLike
 from mne_beamspace._prepare.inputs import Instance
 from mne_beamspace._prepare.lattice import BemLike, TransLike
@@ -31,6 +32,7 @@ def gmusic(
     bem: BemLike = None,
     trans: TransLike = None,
     rank: Rank = None,
+    contrast: Contrast = None,
     info: mne.Info | None = None,
     verbose: Verbose = None,
 ) -> Localization:
@@ -49,6 +51,7 @@ def gmusic(
     {n_dipoles_auto}
     {bem}
     {rank}
+    {contrast}
     {info}
     %(verbose)s
 
@@ -74,6 +77,7 @@ def gmusic(
         bem=bem,
         trans=trans,
         rank=rank,
+        contrast=contrast,
         info=info,
     )
     return localize(GMusic(), inst, forward, label, options)
@@ -94,6 +98,7 @@ def saffire(
     bem: BemLike = None,
     trans: TransLike = None,
     rank: Rank = None,
+    contrast: Contrast = None,
     model_error: float = 0.1,
     verbose: Verbose = None,
 ) -> Localization:
@@ -114,6 +119,7 @@ def saffire(
     {n_dipoles_auto}
     {bem}
     {rank}
+    {contrast}
     model_error : float
         The expected error of the lead fields, as a fraction of their norm. What an
         error of this size could cause is not taken for a source.
@@ -139,5 +145,6 @@ def saffire(
         bem=bem,
         trans=trans,
         rank=rank,
+        contrast=contrast,
     )
     return localize(method, inst, forward, label, options)

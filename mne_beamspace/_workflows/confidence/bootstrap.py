@@ -34,12 +34,15 @@ from mne_beamspace._workflows.confidence.maths.resampling import (
     DipoleTask,
     PatchTask,
     Resamples,
+    conditions_of,
     hold_noise,
+    share_out,
 )
 from mne_beamspace._workflows.confidence.result import Bootstrap
 from mne_beamspace._workflows.methods import make_method
 
 _TRUSTED_EPOCHS = 10
+_TRUSTED_IN_CONDITION = 6  # 5 epochs have just 126 distinct resamples
 _TOLERANCE_RANGE = (5e-5, 5e-4)  # of the refinement, in metres
 _REFINED_SPACING = 0.5  # share of the grid's error that refinement leaves
 _MAX_UNSETTLED = 0.05
@@ -73,13 +76,14 @@ def bootstrap(
         The number of resamples, up to a million.
     n_epochs : int | None
         The number of epochs that each resample draws, with replacement. ``None`` is
-        as many as there are; fewer show how a shorter experiment would scatter.
+        as many as there are; fewer show how a shorter experiment would scatter. With
+        ``contrast``, each condition is resampled by itself and keeps its share.
     {rng}
     {n_jobs}
     %(verbose)s
     **options : dict
-        The localizer's keywords, such as ``tmin``, ``tmax``, ``n_dipoles`` and
-        ``bem``.
+        The localizer's keywords, such as ``tmin``, ``tmax``, ``n_dipoles``, ``bem``,
+        ``contrast`` and ``induced``.
 
     Returns
     -------
@@ -126,15 +130,18 @@ class _Plan:
         """Summarize all the data, set up the draws, and ready the sources for them."""
         n_epochs, summarize = len(epochs_of(problem).data), problem.summarize
         n_drawn, stats = self.n_drawn or n_epochs, summarize(None)
+        groups = conditions_of(epochs_of(problem))
+        _check_conditions(groups)
         _check_epochs(problem, stats, n_epochs, n_drawn)
         nulls = interference(problem, stats)
         stats = stats.without(nulls)
         # The noise is estimated anew for a shorter experiment, which would know it less
         # well, and for the published methods, whose scatter comes largely from it.
         if problem.method.has_posterior and n_drawn == n_epochs:
-            summarize, nulls = hold_noise(summarize, stats), nulls[:0]
+            summarize, nulls = hold_noise(summarize, stats, groups), nulls[:0]
             sources = prepare_for(sources, stats.whitener)
-        return stats, Resamples(summarize, nulls, n_epochs, n_drawn, self.seed), sources
+        sizes = share_out(n_drawn, groups)
+        return stats, Resamples(summarize, nulls, groups, sizes, self.seed), sources
 
     def run(self, task: DipoleTask | PatchTask, message: str) -> Array:
         """Get ``(n_dipoles, n_resamples)`` records."""
@@ -219,6 +226,21 @@ def _make_dipoles(records: Array, times: Array) -> list[mne.Dipole]:
         mne.Dipole(times[rows["sample"]], *(rows[name].copy() for name in columns))
         for rows in records
     ]
+
+
+def _check_conditions(groups: list[Array]) -> None:
+    fewest = min(map(len, groups))
+    if fewest < 2:
+        raise ValueError(
+            "A condition of one epoch cannot be resampled. Pass at least "
+            f"{_TRUSTED_IN_CONDITION} of each, or use the dipole's own conf from mldf."
+        )
+    if len(groups) > 1 and fewest < _TRUSTED_IN_CONDITION:
+        warn(
+            f"Resamples of a condition of only {fewest} epochs say little about its "
+            "noise, so the confidence radius is not to be trusted. Use at least "
+            f"{_TRUSTED_IN_CONDITION}."
+        )
 
 
 def _check_epochs(

@@ -1,4 +1,4 @@
-"""Significance maps, from flipping the signs of epochs."""
+"""Significance maps, from flipping the signs of epochs or exchanging conditions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,6 +33,7 @@ from mne_beamspace._workflows.confidence.maths.flips import (
     MaximumTask,
     Scores,
     corrected_p_values,
+    patterns_for,
 )
 from mne_beamspace._workflows.methods import make_method
 
@@ -55,7 +56,7 @@ def permutation_test(
     verbose: Verbose = None,
     **options: Any,
 ) -> tuple[SourceMap, SourceMap]:
-    """Test a region for an evoked response, with p-values corrected over the region.
+    """Test a region for a response or a difference, with corrected p-values.
 
     Parameters
     ----------
@@ -65,14 +66,15 @@ def permutation_test(
     {label}
     {method}
     n_permutations : int
-        The number of patterns of signs, counting the data as they are. If there are
-        no more distinct ones (``2 ** (len(epochs) - 1)``), each is used once. At
-        most a million are drawn.
+        The number of patterns of signs or, with ``contrast``, of ways to assign the
+        conditions, counting the data as they are. If there are no more distinct ones,
+        each is used once. At most a million are drawn.
     {rng}
     {n_jobs}
     %(verbose)s
     **options : dict
-        The localizer's keywords, such as ``tmin`` and ``tmax``.
+        The localizer's keywords, such as ``tmin``, ``tmax``, ``contrast`` and
+        ``induced``.
 
     Returns
     -------
@@ -91,6 +93,10 @@ def permutation_test(
     as its negative. An offset that all epochs share violates it, so high-pass filter
     data that have no baseline.
 
+    With ``contrast``, it is that the epochs of both conditions have one distribution.
+    The counts may differ, but the noise may not: if the rarer condition is the noisier
+    one, false alarms are more frequent than the p-values say.
+
     A small p-value says that a response shows at a source, and not that it arises
     there: a strong one also shows at the neighbours, and from outside the region.
     """
@@ -100,10 +106,10 @@ def permutation_test(
     limit, seed = check_count("n_permutations", n_permutations, 2, most), make_seed(rng)
     setup = _patch_test if method == PATCH_METHOD else partial(_source_test, method)
     test = setup(epochs, forward, label, options)
-    flips = Flips(len(test.flipper.estimator.responses), limit, seed)
+    flips = patterns_for(test.flipper.trials, limit, seed)
     _report(flips)
     task = MaximumTask(flips, test.flipper, test.scores)
-    maxima = map_draws(task, len(flips), n_jobs, "Flipping signs")
+    maxima = map_draws(task, len(flips), n_jobs, "Permuting")
     observed = task.map(0)
     p_values = corrected_p_values(observed, maxima)
     return test.to_stc(observed, np.maximum), test.to_stc(p_values, np.minimum)
@@ -156,10 +162,10 @@ def _patch_test(
 
 def _report(flips: Flips) -> None:
     kind = "all" if flips.exhaustive else "a random"
-    logger.info(f"Using {kind} {len(flips)} patterns of {flips.n_epochs} signs")
-    if 1 / len(flips) > _USUAL_LEVEL:
+    logger.info(f"Using {kind} {len(flips)} {flips.name}")
+    if flips.least_p_value > _USUAL_LEVEL:
         warn(
-            f"No p-value can be below {1 / len(flips):.2g}, as there are only "
-            f"{len(flips)} patterns of signs. Reaching {_USUAL_LEVEL} takes at least 6 "
-            "epochs and n_permutations=20."
+            f"No p-value can be below {flips.least_p_value:.2g}, as there are only "
+            f"{len(flips)} {flips.name}. Reaching {_USUAL_LEVEL} takes at least 6 "
+            "epochs, or 4 in each condition, and n_permutations=20."
         )

@@ -111,8 +111,8 @@ def test_held_whitener_sees_residuals_as_new_noise():
         return np.mean(variances / truth)
 
     assert size(naive) < 0.6
-    assert 0.85 < size(hold_noise(naive, stats)) < 1.5
-    held = hold_noise(naive, stats)
+    assert 0.85 < size(hold_noise(naive, stats, [np.arange(len(naive.windows))])) < 1.5
+    held = hold_noise(naive, stats, [np.arange(len(naive.windows))])
     np.testing.assert_allclose(held(None).signal, stats.signal, atol=1e-10)
 
 

@@ -1,5 +1,6 @@
-"""Sign flips of whole epochs, and p-values corrected by the maximum statistic."""
+"""Sign flips and exchanges of epochs, and p-values corrected by the maximum."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.method import Method
+from mne_beamspace._core.noise.contrast import regressor
 from mne_beamspace._core.statistics import Estimator, Statistics, Trials
 
 _TIE = 1e-10  # relative difference below which two statistics count as equal
@@ -22,15 +24,26 @@ class Flips:
     n_epochs: int
     limit: int
     seed: int
+    name = "patterns of signs"
+
+    @property
+    def n_distinct(self) -> int:
+        """The number of patterns that there are."""
+        return 2 ** (self.n_epochs - 1)
+
+    @property
+    def least_p_value(self) -> float:
+        """The p-value of data that stand out from all other patterns."""
+        return 1 / len(self)
 
     @property
     def exhaustive(self) -> bool:
         """Whether every pattern comes up exactly once."""
-        return 2 ** (self.n_epochs - 1) <= self.limit
+        return self.n_distinct <= self.limit
 
     def __len__(self) -> int:
         """Count the patterns."""
-        return min(2 ** (self.n_epochs - 1), self.limit)
+        return min(self.n_distinct, self.limit)
 
     def __getitem__(self, index: int) -> Array:
         """Get the signs of one pattern."""
@@ -40,6 +53,60 @@ class Flips:
             rng = np.random.default_rng([self.seed, index])
             bits = rng.integers(2, size=self.n_epochs - 1)
         return np.append(1.0 - 2 * bits, 1.0)
+
+
+@dataclass(frozen=True)
+class Exchanges(Flips):
+    """Numbered ways to assign the epochs to two conditions; the first is the true one.
+
+    A pattern's signs tell the conditions apart. Their sizes make the weighted sum of
+    the epochs the difference of the two averages, with the noise of one epoch.
+    """
+
+    first: Array
+    precisions: Array
+    name = "ways to assign the conditions"
+
+    @property
+    def n_distinct(self) -> int:
+        """The number of patterns that there are."""
+        return math.comb(self.n_epochs, int(self.first.sum()))
+
+    @property
+    def least_p_value(self) -> float:
+        """With equal counts, the true assignment ties with its opposite."""
+        ties = 2 if 2 * self.first.sum() == self.n_epochs else 1
+        return max(ties / self.n_distinct, 1 / len(self))
+
+    def __getitem__(self, index: int) -> Array:
+        """Get the factor on each epoch."""
+        if self.exhaustive or index == 0:
+            first = np.zeros_like(self.first)
+            order = np.argsort(~self.first, kind="stable")
+            first[order[_combination(index, int(self.first.sum()))]] = True
+        else:
+            first = np.random.default_rng([self.seed, index]).permutation(self.first)
+        sizes = regressor(first, self.precisions)
+        return sizes / np.sqrt(np.average(sizes**2, weights=self.precisions))
+
+
+def patterns_for(trials: Trials, limit: int, seed: int) -> Flips:
+    """Exchange the conditions if there are two, and else flip signs."""
+    if trials.first is None:
+        return Flips(len(trials.data), limit, seed)
+    return Exchanges(len(trials.data), limit, seed, trials.first, trials.precisions)
+
+
+def _combination(index: int, size: int) -> list[int]:
+    """Get the set of ``size`` whole numbers that has this place among all such sets."""
+    members = []
+    for count in range(size, 0, -1):
+        member = count - 1
+        while math.comb(member + 1, count) <= index:
+            member += 1
+        members.append(member)
+        index -= math.comb(member, count)
+    return members
 
 
 @dataclass(frozen=True)

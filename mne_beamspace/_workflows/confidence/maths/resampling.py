@@ -16,7 +16,7 @@ from mne_beamspace._core.noise.estimators import FixedNoise
 from mne_beamspace._core.refine import Lattice, refine
 from mne_beamspace._core.scan import Scan
 from mne_beamspace._core.search import Fit, Found
-from mne_beamspace._core.statistics import Estimator, Statistics
+from mne_beamspace._core.statistics import Estimator, Statistics, Trials
 
 # What is kept of one dipole in one resample, at the sample where it is strongest.
 RECORD = np.dtype(
@@ -37,23 +37,48 @@ _GRID_SPREAD = 0.35  # of the spacing: the error along each axis that a grid alo
 
 @dataclass(frozen=True)
 class Resamples:
-    """Numbered draws of ``n_drawn`` out of ``n_epochs``, with replacement.
+    """Numbered draws of the epochs with replacement, within their conditions.
 
-    Each has its own random stream, so that it is the same on any worker. The
-    topographies ``nulls`` are nulled in each.
+    Each has its own random stream, so that it is the same on any worker.
+
+    Attributes
+    ----------
+    summarize : Estimator
+        The data.
+    nulls : ndarray, shape (n_nulls, n_dims)
+        Topographies that are nulled in each draw.
+    groups : list of ndarray of int
+        The epochs of each condition.
+    sizes : list of int
+        How many are drawn from each.
+    seed : int
+        The seed.
     """
 
     summarize: Estimator
     nulls: Array
-    n_epochs: int
-    n_drawn: int
+    groups: list[Array]
+    sizes: list[int]
     seed: int
+
+    @property
+    def n_epochs(self) -> int:
+        """The number of epochs that there are."""
+        return sum(map(len, self.groups))
+
+    @property
+    def n_drawn(self) -> int:
+        """The number of epochs in a resample."""
+        return sum(self.sizes)
 
     def counts(self, index: int) -> Array:
         """Count how often one resample draws each epoch."""
         rng = np.random.default_rng([self.seed, index])
-        picks = rng.integers(self.n_epochs, size=self.n_drawn)
-        return np.bincount(picks, minlength=self.n_epochs).astype(float)
+        picks = [
+            group[rng.integers(len(group), size=size)]
+            for group, size in zip(self.groups, self.sizes)
+        ]
+        return np.bincount(np.concatenate(picks), minlength=self.n_epochs).astype(float)
 
     def __getitem__(self, index: int) -> Statistics:
         """Summarize one resample."""
@@ -112,9 +137,10 @@ class DipoleTask:
     def _fit_together(self, estimator: Estimator, indices: range) -> Array:
         """Do as :meth:`fit` for one dipole under one whitener, in half the time."""
         counts = np.array([self.resamples.counts(index) for index in indices])
-        shared, n_drawn = estimator(None), self.resamples.n_drawn
-        totals = np.tensordot(counts / np.sqrt(n_drawn), estimator.responses, 1)
-        averages = np.tensordot(counts / n_drawn, estimator.windows, 1)
+        shared, weights = estimator(None), counts * estimator.precisions
+        sums = weights.sum(axis=1, keepdims=True)
+        totals = np.tensordot(weights / np.sqrt(sums), estimator.responses, 1)
+        averages = np.tensordot(weights / sums, estimator.windows, 1)
         picks, moments = [], []
         for signal, average in zip(shared.whitener @ totals, averages):
             stats = replace(shared, signal=signal, average=average)
@@ -154,7 +180,25 @@ def match(reference: Array, positions: Array) -> Array:
     return linear_sum_assignment(cdist(reference, positions, "sqeuclidean"))[1]
 
 
-def hold_noise(estimator: Estimator, stats: Statistics) -> Estimator:
+def conditions_of(trials: Trials) -> list[Array]:
+    """List the epochs of each condition. Without a contrast, all are of one."""
+    if trials.first is None:
+        return [np.arange(len(trials.data))]
+    return [np.flatnonzero(trials.first), np.flatnonzero(~trials.first)]
+
+
+def share_out(n_drawn: int, groups: list[Array]) -> list[int]:
+    """Divide a number of epochs among the conditions, in proportion and 1 at least."""
+    if len(groups) == 1:
+        return [n_drawn]
+    first = round(n_drawn * len(groups[0]) / sum(map(len, groups)))
+    first = max(min(first, n_drawn - 1), 1)
+    return [first, max(n_drawn - first, 1)]
+
+
+def hold_noise(
+    estimator: Estimator, stats: Statistics, groups: list[Array]
+) -> Estimator:
     r"""Keep the whitener of ``stats`` for all resamples, without understating noise.
 
     A whitener suppresses the residuals that it was fitted to better than it does the
@@ -165,17 +209,22 @@ def hold_noise(estimator: Estimator, stats: Statistics) -> Estimator:
     n_epochs = len(estimator.responses)
     n_folds = min(n_epochs, _MAX_FOLDS)
     colour = np.linalg.pinv(estimator.noise(np.ones(n_epochs))[0])
+    precisions = np.broadcast_to(estimator.precisions, n_epochs)
     originals = estimator.windows, estimator.responses
-    residuals = [np.empty_like(data) for data in originals]
+    residuals = [_residuals(data, precisions, groups) for data in originals]
     for fold in range(n_folds):
         held = np.arange(n_epochs) % n_folds == fold
         whitener = estimator.noise((~held).astype(float))[0]
         transfer = colour @ ((whitener @ colour).T @ whitener)
-        transfer /= np.sqrt(1 + 1 / np.sum(~held))  # the others' mean has noise too
-        for data, out in zip(originals, residuals):
-            out[held] = transfer @ (data[held] - data[~held].mean(axis=0))
+        for out in residuals:
+            out[held] = transfer @ out[held]
+    # An average holds a share of each epoch's noise, which the residuals then lack.
+    lacking = np.zeros(n_epochs)
+    for group in groups:
+        lacking[group] = precisions[group] / precisions[group].sum()
+    scaling = safe_inverse(np.sqrt(1 - lacking))[:, None, None]
     windows, responses = (
-        data.mean(axis=0) + out - out.mean(axis=0)
+        np.average(data, 0, precisions) + _residuals(scaling * out, precisions, groups)
         for data, out in zip(originals, residuals)
     )
     noise = FixedNoise(stats.whitener, stats.n_samples)
@@ -190,6 +239,14 @@ def confidence_radius(distances: Array, level: float, spacing: Array) -> Array:
     """
     grid = _GRID_SPREAD * spacing * np.sqrt(special.chdtri(3, 1 - level))
     return np.hypot(np.quantile(distances, level, axis=-1), grid)
+
+
+def _residuals(data: Array, precisions: Array, groups: list[Array]) -> Array:
+    """Subtract from each epoch the weighted average of its condition."""
+    residuals = np.empty_like(data)
+    for group in groups:
+        residuals[group] = data[group] - np.average(data[group], 0, precisions[group])
+    return residuals
 
 
 def _lone_records(
