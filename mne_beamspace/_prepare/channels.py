@@ -1,6 +1,6 @@
 """Which channels to use: those that are good everywhere, matched by name."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import compress
 from typing import Any
 
@@ -9,10 +9,19 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from mne_beamspace._core import Array
+from mne_beamspace._prepare.plausibility import (
+    check_coverage,
+    check_places,
+    check_units,
+)
 from mne_beamspace._utils.logging import listing, logger, warn
 
 _FLAT = 1e-7  # of the typical amplitude of a channel's type
-_HEAD_MOVEMENT = 0.005
+_NOISY_RANK = 10  # fewer dimensions are a noise-free simulation's, of any smallness
+_DERIVED = {
+    FIFF.FIFFV_COIL_EEG_BIPOLAR: "bipolar EEG",
+    FIFF.FIFFV_COIL_EEG_CSD: "current source density (CSD)",
+}
 
 
 def common_channels(
@@ -38,14 +47,36 @@ def common_channels(
             reasons.append(f"{reason}: {listing(dropped)}")
             logger.info(f"Left out, {reasons[-1]}")
         names = [name for name in names if name in passing]
+    # A derivation that no forward models, such as an eye channel, may stand by.
+    modelled = set(forward["sol"]["row_names"] if names else info.ch_names)
+    check_potentials(info, modelled - bads)
     if not names:
         raise ValueError(
             "The inputs have no good MEG or EEG channels in common. Compute the "
             "forward and any covariance for this recording, or rename the channels. "
             f"Left out were those {'; '.join(reasons)}."
         )
-    _check_meg_geometry(info, forward["info"], names)
+    offered = set(info.ch_names if within is None else within) - bads
+    _check_coverage(info, offered, forward, covariances)
+    _check_sensors(info, forward["info"], names)
+    _check_covariance_units(info, names, covariances)
     return names
+
+
+def check_potentials(info: mne.Info, names: Collection[str]) -> None:
+    """Refuse EEG channels that are not potentials against a common reference."""
+    for coil, derivation in _DERIVED.items():
+        if found := [
+            channel["ch_name"]
+            for channel in info["chs"]
+            if (channel["kind"], channel["coil_type"]) == (FIFF.FIFFV_EEG_CH, coil)
+            and channel["ch_name"] in names
+        ]:
+            raise ValueError(
+                f"The data hold {derivation} in {listing(found)}, but a forward models "
+                "potentials against a common reference. Use the data from before that "
+                "transform, or drop these channels."
+            )
 
 
 def indices_of(names: Sequence[str], among: Sequence[str]) -> Array:
@@ -57,6 +88,11 @@ def indices_of(names: Sequence[str], among: Sequence[str]) -> Array:
 def channel_types(info: mne.Info, names: Sequence[str]) -> Array:
     """Get ``"mag"``, ``"grad"`` or ``"eeg"`` for each name."""
     return np.array([_kind(info["chs"][i]) for i in indices_of(names, info.ch_names)])
+
+
+def compensation_grade(info: mne.Info, name: str) -> int:
+    """Get the grade of a MEG channel's gradient compensation."""
+    return int(info["chs"][info["ch_names"].index(name)]["coil_type"]) >> 16
 
 
 def covariance_matrix(cov: mne.Covariance, names: Sequence[str]) -> Array:
@@ -91,6 +127,11 @@ def live_channels(info: mne.Info, names: Sequence[str], samples: Array) -> Array
         )
     if not live.any():
         raise ValueError("The data are zero on every channel: nothing to localize.")
+    some = samples[live, :: max(samples.shape[1] // (4 * _NOISY_RANK), 1)]
+    noisy = np.linalg.matrix_rank(some / spread[live, None]) >= min(
+        _NOISY_RANK, *some.shape
+    )
+    check_units(kinds[live], spread[live], "the data", low=bool(noisy))
     eeg = kinds == "eeg"
     if info["custom_ref_applied"] and _is_reference(samples[eeg], live[eeg]):
         live[eeg] = True
@@ -103,7 +144,7 @@ def _kind(channel: dict[str, Any]) -> str:
     """Give a channel's type as MNE does, but faster; empty if it cannot be used."""
     if channel["kind"] == FIFF.FIFFV_MEG_CH:
         return "grad" if channel["unit"] == FIFF.FIFF_UNIT_T_M else "mag"
-    is_potential = channel["coil_type"] != FIFF.FIFFV_COIL_EEG_CSD
+    is_potential = channel["coil_type"] not in _DERIVED
     return "eeg" if channel["kind"] == FIFF.FIFFV_EEG_CH and is_potential else ""
 
 
@@ -118,31 +159,51 @@ def _is_reference(eeg: Array, live: Array) -> bool:
     return bool(np.var(eeg.sum(axis=0)) > 2 * np.var(eeg, axis=1).max())
 
 
-def _check_meg_geometry(info: mne.Info, model: mne.Info, names: Sequence[str]) -> None:
-    meg = [n for n, kind in zip(names, channel_types(info, names)) if kind != "eeg"]
-    if not meg:
+def _check_coverage(
+    info: mne.Info,
+    offered: set[str],
+    forward: mne.Forward,
+    covariances: Sequence[mne.Covariance],
+) -> None:
+    """Look for missing channels. To leave out a whole type is a choice."""
+    names = [name for name in info.ch_names if name in offered]
+    kinds = channel_types(info, names)
+    types = set(map(_kind, forward["info"]["chs"])) - {""}
+    modelled = np.isin(names, forward["sol"]["row_names"])
+    check_coverage(names, kinds, modelled, types, "the forward")
+    names, kinds = list(compress(names, modelled)), kinds[modelled]
+    for own in dict.fromkeys(tuple(cov.ch_names) for cov in covariances):
+        present = np.isin(names, own)
+        check_coverage(names, kinds, present, set(kinds[present]), "the covariance")
+
+
+def _check_covariance_units(
+    info: mne.Info, names: Sequence[str], covariances: Sequence[mne.Covariance]
+) -> None:
+    """Judge by the largest, as a cross-spectrum may be all but empty at a frequency."""
+    variances = [
+        (cov.data if cov.data.ndim == 1 else cov.data.diagonal())[
+            indices_of(names, cov.ch_names)
+        ]
+        for cov in covariances
+    ]
+    # The identity is MNE's way to say that the noise is white.
+    if measured := [np.abs(v) for v in variances if not np.all(v == 1)]:
+        amplitudes = np.sqrt(np.max(measured, axis=0))
+        check_units(channel_types(info, names), amplitudes, "a covariance", low=True)
+
+
+def _check_sensors(info: mne.Info, model: mne.Info, names: Sequence[str]) -> None:
+    is_eeg = channel_types(info, names) == "eeg"
+    if eeg := list(compress(names, is_eeg)):
+        check_places(info, model, eeg, meg=False)
+    if not (meg := list(compress(names, ~is_eeg))):
         return
-    ours, theirs = (
-        int(i["chs"][i["ch_names"].index(meg[0])]["coil_type"]) >> 16
-        for i in (info, model)
-    )
+    ours, theirs = (compensation_grade(i, meg[0]) for i in (info, model))
     if ours != theirs:
         raise ValueError(
             f"The data are at compensation grade {ours} and the forward at grade "
             f"{theirs}. Call apply_gradient_compensation({theirs}) on the data, or "
             "compute the forward from their info."
         )
-    if info["dev_head_t"] is None or model["dev_head_t"] is None:
-        return
-    sensors = np.array(
-        [info["chs"][i]["loc"][:3] for i in indices_of(meg, info.ch_names)]
-    )
-    here, there = (
-        mne.transforms.apply_trans(i["dev_head_t"], sensors) for i in (info, model)
-    )
-    if (shift := np.linalg.norm(here - there, axis=1).mean()) > _HEAD_MOVEMENT:
-        warn(
-            "The forward was computed for another head position: its sensors lie "
-            f"{1e3 * shift:.0f} mm from the data's, and positions may be off by as "
-            "much. Compute the forward from this recording's info."
-        )
+    check_places(info, model, meg, meg=True)

@@ -14,10 +14,11 @@ from mne_beamspace._methods.beamspace.storage import (
     unreadable,
     write_file,
 )
-from mne_beamspace._prepare.channels import covariance_matrix
+from mne_beamspace._prepare.channels import check_potentials, covariance_matrix
 from mne_beamspace._prepare.design_record import Designed, DesignRecord, check_dimension
 from mne_beamspace._prepare.inputs import usable_channels
 from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._prepare.plausibility import check_units
 from mne_beamspace._prepare.recording import read_data
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.sensors import Space, make_sensor_space
@@ -105,7 +106,11 @@ class Beamspace(Designed):
         self._require(inst.ch_names, (inst if is_cov else inst.info)["bads"], "data")
         if is_cov:
             return matrix @ covariance_matrix(inst, self.ch_names) @ matrix.T
-        return matrix @ read_data(inst, self.ch_names)
+        check_potentials(inst.info, self.ch_names)
+        data = read_data(inst, self.ch_names)
+        spread = np.ptp(data[0] if data.ndim == 3 else data, axis=1)
+        check_units(self._sensors.kinds, spread, "the data", low=False)
+        return matrix @ data
 
     @verbose
     def gain(self, forward: mne.Forward, verbose: Verbose = None) -> SourceMap:

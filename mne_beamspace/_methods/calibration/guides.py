@@ -144,10 +144,8 @@ def read_guides(
 ) -> tuple[Channels, Topographies]:
     """Measure each guide's field, on the channels that are good in all of them."""
     names = list(guides[0].ch_names)
-    for index, guide in enumerate(guides):
-        good = set(guide.ch_names) - set(guide.info["bads"])
-        if index == 0 or not good >= set(names):
-            names = common_channels(guide.info, forward, within=names)
+    for guide in guides:
+        names = common_channels(guide.info, forward, within=names)
     recordings = [read_recording(guide, names, tmin, tmax) for guide in guides]
     live = set(names).intersection(*(r.ch_names for r in recordings))
     names = [name for name in names if name in live]
