@@ -17,7 +17,7 @@ from mne_beamspace._core.rank import (
     spectrum,
 )
 from mne_beamspace._prepare.channels import channel_types, covariance_matrix, indices_of
-from mne_beamspace._prepare.stated_rank import Rank, stated_rank
+from mne_beamspace._prepare.stated_rank import Limit, Rank, stated_limits
 from mne_beamspace._utils.logging import logger, warn
 
 # Sensor noise of each type, as in MNE's ad hoc covariance.
@@ -122,8 +122,11 @@ def make_sensor_space(
         )
     declared = Space(list(names), kinds, basis, len(basis))
     space = _occupied(declared, samples, covariances)
-    stated = stated_rank(info, kinds, basis, rank)
-    space = _limited(space, stated, samples, covariances)
+    too_high = False
+    for limit in stated_limits(info, kinds, rank):
+        own, others = _split(space, limit.channels, scale)
+        too_high |= limit.rank > len(own) + limit.spare
+        space = _limited(space, own, others, limit, samples, covariances)
 
     counts = ", ".join(f"{n} {kind}" for kind, n in Counter(kinds.tolist()).items())
     logger.info(f"Using {len(names)} channels ({counts}) of rank {space.rank}")
@@ -131,7 +134,7 @@ def make_sensor_space(
         logger.info(
             f"    {declared.rank - space.rank} dimension(s) were lost to processing"
         )
-    if not isinstance(rank, str | None) and space.rank < stated:
+    if too_high:
         warn(
             f"rank={rank} is more than the inputs have. Using their rank, {space.rank}."
         )
@@ -177,21 +180,34 @@ def _occupied(
     return reduced
 
 
+def _split(space: Space, channels: Array, scale: Array) -> tuple[Array, Array]:
+    """Divide a space into the rows that lie on some channels, and all the others."""
+    if channels.all():
+        return np.eye(space.n_dims), np.zeros((0, space.n_dims))
+    part = (space.matrix / scale)[:, channels]
+    shares, rows = spectrum(part @ part.T)  # 0 or 1, unless processing mixed the types
+    return rows[shares > 0.5], rows[shares <= 0.5]
+
+
 def _limited(
     space: Space,
-    rank: int,
+    own: Array,
+    others: Array,
+    limit: Limit,
     samples: Array | None,
     covariances: Sequence[mne.Covariance],
 ) -> Space:
-    """Cut the space down to a stated rank, if the inputs show which part to keep."""
-    if rank >= space.n_dims:
+    """Cut the rows ``own`` down to a limit, if the inputs show which part to keep."""
+    if (excess := len(own) - limit.rank) <= 0:
         return space
-    candidates = [space.covariance(cov) for cov in covariances if not cov["diag"]]
+    part, rank = space.then(own), max(space.rank - excess, 1)
+    candidates = [part.covariance(cov) for cov in covariances if not cov["diag"]]
     if samples is not None:
-        mapped = space.matrix @ samples
+        mapped = part.matrix @ samples
         candidates.insert(0, mapped @ mapped.T)
     for scatter in candidates:
         values, vectors = spectrum(scatter)
-        if values[rank - 1] > 1e-11 * values[0]:
-            return space.then(vectors[:rank])
+        if values[limit.rank - 1] > 1e-11 * values[0]:
+            space = space.then(np.vstack([vectors[: limit.rank] @ own, others]))
+            break
     return replace(space, rank=rank)

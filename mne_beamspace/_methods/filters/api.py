@@ -7,6 +7,7 @@ from mne.time_frequency import CrossSpectralDensity
 from mne_beamspace._methods.filters.build import (
     check_constraint,
     make_filters,
+    read_reg,
     white_noise,
 )
 from mne_beamspace._methods.filters.depth import Depth
@@ -36,10 +37,10 @@ def make_lcmv(
     reduce_rank: bool = False,
     depth: Depth = None,
     inversion: str = "matrix",
+    verbose: Verbose = None,
     *,
     beamspace: BeamspaceLike = "auto",
     suppress: RegionLike = None,
-    verbose: Verbose = None,
 ) -> Beamformer:
     """Compute an LCMV filter in beamspace, as :func:`mne.beamformer.make_lcmv` does.
 
@@ -72,11 +73,11 @@ def make_lcmv(
         :func:`mne.forward.compute_depth_prior`.
     inversion : "matrix" | "single"
         Whether a source's orientations are constrained jointly or each alone.
+    %(verbose)s
     {beamspace}
     suppress : region | None
         A region to keep out of the filter, in any form that ``label`` takes. Use it
         for a source that is correlated with the one sought.
-    %(verbose)s
 
     Returns
     -------
@@ -88,7 +89,8 @@ def make_lcmv(
     check_type("data_cov", data_cov, mne.Covariance)
     check_type("noise_cov", noise_cov, mne.Covariance, type(None))
     constraint = Constraint(pick_ori, weight_norm, reduce_rank, inversion)
-    check_constraint(constraint, forward, reg)
+    check_constraint(constraint, forward)
+    reg = read_reg(reg)
     noise = None if noise_cov is None else Moments(noise_cov)
     inputs = read_filter_inputs(
         info,
@@ -127,10 +129,10 @@ def make_dics(
     depth: Depth = 1.0,
     real_filter: bool = True,
     inversion: str = "matrix",
+    verbose: Verbose = None,
     *,
     beamspace: BeamspaceLike = "auto",
     suppress: RegionLike = None,
-    verbose: Verbose = None,
 ) -> Beamformer:
     """Compute DICS filters in beamspace, as :func:`mne.beamformer.make_dics` does.
 
@@ -162,10 +164,10 @@ def make_dics(
         Whether to use only the real part of the cross-spectra.
     inversion : "matrix" | "single"
         As in :func:`make_lcmv`.
+    %(verbose)s
     {beamspace}
     suppress : region | None
         As in :func:`make_lcmv`.
-    %(verbose)s
 
     Returns
     -------
@@ -177,7 +179,8 @@ def make_dics(
     check_type("csd", csd, CrossSpectralDensity)
     check_type("noise_csd", noise_csd, CrossSpectralDensity, type(None))
     constraint = Constraint(pick_ori, weight_norm, reduce_rank, inversion)
-    check_constraint(constraint, forward, reg)
+    check_constraint(constraint, forward)
+    reg = read_reg(reg)
     data = [Moments.of_csd(csd, i, real_filter) for i in range(len(csd.frequencies))]
     noise = None
     if noise_csd is not None:

@@ -1,6 +1,7 @@
 """The steps that both spatial filters take, from checked inputs to a ``Beamformer``."""
 
 from numbers import Real
+from typing import Any
 
 import mne
 import numpy as np
@@ -26,7 +27,7 @@ from mne_beamspace._methods.filters.maths.weights import (
 from mne_beamspace._methods.filters.second_moments import Moments
 from mne_beamspace._prepare.regions import subject_of
 from mne_beamspace._solve.results import region_vertices
-from mne_beamspace._utils.checks import check_choice, check_type
+from mne_beamspace._utils.checks import check_choice, check_memory, check_type
 from mne_beamspace._utils.logging import warn
 
 _INVARIANT = "unit-noise-gain-invariant"
@@ -34,7 +35,17 @@ _CREDIT = 3  # on the samples of a covariance that MNE has shrunk already
 _N_EXAMPLES = 1000  # sources that show what a field of the region looks like
 
 
-def check_constraint(form: Constraint, forward: mne.Forward, reg: float) -> None:
+def read_reg(reg: Any) -> float:
+    """Get the loading from a number, or from an array that holds one."""
+    if isinstance(reg, np.ndarray) and reg.size == 1:
+        reg = reg.item()
+    check_type("reg", reg, Real, hint="Pass the noise by its keyword.")
+    if not 0 <= reg < np.inf:
+        raise ValueError(f"reg must be a fraction of at least 0, got {reg}.")
+    return float(reg)
+
+
+def check_constraint(form: Constraint, forward: mne.Forward) -> None:
     """Refuse options that do not go together, or with this forward."""
     check_type("forward", forward, mne.Forward)
     check_choice("pick_ori", form.pick_ori, [None, "normal", "max-power", "vector"])
@@ -42,9 +53,6 @@ def check_constraint(form: Constraint, forward: mne.Forward, reg: float) -> None
     check_choice("weight_norm", form.weight_norm, norms)
     check_choice("reduce_rank", form.reduce_rank, [True, False])
     check_choice("inversion", form.inversion, ["matrix", "single"])
-    check_type("reg", reg, Real, hint="Pass the noise by its keyword.")
-    if not 0 <= reg < np.inf:
-        raise ValueError(f"reg must be a fraction of at least 0, got {reg}.")
     fixed = mne.forward.is_fixed_orient(forward)
     if fixed and form.pick_ori is not None:
         raise ValueError(
@@ -76,6 +84,11 @@ def make_filters(
 ) -> Beamformer:
     """Compute the weights, with a leading axis for the frequencies."""
     region, space = inputs.region, inputs.space
+    check_memory(
+        f"The weights for {len(region)} sources at {len(inputs.data)} frequencies",
+        (len(inputs.data), len(region), region.n_orient, len(space.ch_names)),
+        "Give a label, a coarser forward, or the mean() of csd over bands.",
+    )
     whitener, spectra = (_as_given if inputs.probe is None else _shrunk)(inputs, reg)
     sources = region.sources(space)
     single = form.inversion == "single"
@@ -100,7 +113,8 @@ def make_filters(
         is_free_ori=region.n_orient == 3 and form.pick_ori in (None, "vector"),
         ch_names=list(space.ch_names),
         proj=_projector(inputs.info),
-        is_ssp=bool(inputs.info["projs"]),
+        # Only with this does MNE compare projectors, as it does for all its own DICS.
+        is_ssp=kind == "DICS" or bool(inputs.info["projs"]),
         rank=min(len(whitener), space.rank),
         vertices=region_vertices(region),
         n_sources=len(region),

@@ -80,6 +80,8 @@ def read_filter_inputs(
         )
     unwanted = suppressed_region(region, suppress)
     covariances = [part.cov for part in (*data, noise) if part]
+    if beamspace is None:  # MNE cuts a stated rank out of the noise
+        covariances.reverse()
     names = usable_channels(info, forward, covariances, record)
     sensors = shared_space(info, names, covariances, record, rank)
     info = mne.pick_info(info, indices_of(sensors.ch_names, info.ch_names))
