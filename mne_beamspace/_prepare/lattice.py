@@ -10,8 +10,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.refine import Lattice, lattice_around
 from mne_beamspace._prepare.calibrated import is_calibrated
+from mne_beamspace._prepare.channels import compensation_grade, indices_of
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._utils.checks import check_type
@@ -58,8 +60,7 @@ class HeadModel:
         points = np.vstack(
             [anchors.positions, lattice_around(anchors.positions, radius)]
         )
-        computed = Region.of(self._forward(points, space), None).sources(space)
-        _check_agreement(anchors, space, computed.positions, computed.gain)
+        computed = self._sources(points, anchors, space)
         return Lattice(
             computed.positions,
             computed.gain,
@@ -69,7 +70,33 @@ class HeadModel:
             _Interior.of(self.bem, self.mri_to_head),
         )
 
-    def _forward(self, points: Array, space: Space) -> mne.Forward:
+    def _sources(self, points: Array, anchors: Region, space: Space) -> Sources:
+        """Compute lead fields as the forward's were, lest the two stages disagree."""
+        info = _sensors(self.info, anchors.forward["info"], space.ch_names)
+        meg = [name for name, k in zip(space.ch_names, space.kinds) if k != "eeg"]
+        grade = compensation_grade(info, meg[0]) if meg else 0
+        compensable = bool(grade and info["comps"])
+        # A forward does not record whether it was made with the reference channels.
+        for ignore_ref in [False, True] if compensable else [True]:
+            forward = self._forward(info, points, ignore_ref)
+            computed = Region.of(forward, None).sources(space)
+            mismatch = _mismatch(anchors.sources(space), computed)
+            if mismatch <= _MAX_MISMATCH:
+                return computed
+        remedy = "Pass those from which the forward was computed for this recording."
+        if grade and not compensable:
+            remedy += (
+                f" At compensation grade {grade}, the data must also keep their "
+                "reference channels, which have been dropped."
+            )
+        raise ValueError(
+            "Cannot refine off the grid: bem and trans give lead fields that differ "
+            f"from the forward's by {100 * mismatch:.0f} %. {remedy} If the forward "
+            "has been calibrated or changed since, leave bem out, and use a finer "
+            "source space."
+        )
+
+    def _forward(self, info: mne.Info, points: Array, ignore_ref: bool) -> mne.Forward:
         """Compute lead fields at those of the points that lie inside the skull."""
         in_mri = mne.transforms.apply_trans(
             mne.transforms.invert_transform(self.mri_to_head), points
@@ -78,12 +105,7 @@ class HeadModel:
         with mne.use_log_level("error"):
             src = mne.setup_volume_source_space(pos={"rr": in_mri, "nn": normals})
             return mne.make_forward_solution(
-                self.info,
-                self.mri_to_head,
-                src,
-                self.bem,
-                meg=bool((space.kinds != "eeg").any()),
-                eeg="eeg" in space.kinds,
+                info, self.mri_to_head, src, self.bem, ignore_ref=ignore_ref
             )
 
 
@@ -141,16 +163,23 @@ def _mri_to_head(trans: TransLike, forward: mne.Forward) -> mne.transforms.Trans
     return mne.transforms.invert_transform(transform)
 
 
-def _check_agreement(anchors: Region, space: Space, points: Array, gain: Array) -> None:
-    """Refuse a head model that is not the forward's, lest the two stages disagree."""
-    known = anchors.sources(space)
-    distance, nearest = KDTree(points).query(known.positions)
-    difference = known.axes @ gain[nearest] - known.gain
-    mismatch = np.linalg.norm(difference) / (np.linalg.norm(known.gain) + 1e-300)
-    if distance.max() > 1e-5 or mismatch > _MAX_MISMATCH:
-        raise ValueError(
-            "Cannot refine off the grid: bem and trans give lead fields that differ "
-            f"from the forward's by {100 * mismatch:.0f} %. Pass those from which the "
-            "forward was computed for this recording. If it has been calibrated or "
-            "changed since, leave bem out, and use a finer source space."
-        )
+def _sensors(info: mne.Info, model: mne.Info, names: list[str]) -> mne.Info:
+    """Keep the channels in use, placed as in the forward, and the references."""
+    references = mne.pick_types(info, meg=False, ref_meg=True, exclude=[])
+    picks = np.union1d(indices_of(names, info.ch_names), references).astype(int)
+    info = mne.pick_info(info, picks, verbose="error")
+    for ours, theirs in zip(*(indices_of(names, i["ch_names"]) for i in (info, model))):
+        known = model["chs"][theirs]
+        info["chs"][ours].update(loc=known["loc"].copy(), coil_type=known["coil_type"])
+    if model.get("dev_head_t") is not None:
+        info["dev_head_t"] = model["dev_head_t"]
+    return info
+
+
+def _mismatch(known: Sources, computed: Sources) -> float:
+    """Get the relative difference between two sets of lead fields."""
+    distance, nearest = KDTree(computed.positions).query(known.positions)
+    if distance.max() > 1e-5:  # this head model leaves a source outside the skull
+        return 1.0
+    difference = known.axes @ computed.gain[nearest] - known.gain
+    return float(np.linalg.norm(difference) / (np.linalg.norm(known.gain) + 1e-300))
