@@ -1,7 +1,9 @@
 """Versioned HDF5 files, written atomically and read without unpickling."""
 
 import os
+import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +28,18 @@ def write_file(fname: PathLike, content: dict[str, Any], overwrite: bool) -> Non
         write_hdf5(draft, {"format_version": FORMAT_VERSION, **content}, title=_TITLE)
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
+        if path.exists():
+            _copy_permissions(path, draft)
         draft.replace(path)
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """Pass on the mode and group, as far as the system and the user's rights allow."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(new, -1, old.stat().st_gid)
+    with suppress(OSError):
+        shutil.copymode(old, new)
 
 
 def read_file(fname: PathLike) -> dict[str, Any]:
