@@ -7,11 +7,13 @@ import mne
 import mne.transforms
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 from scipy.interpolate import CubicSpline
 
 from mne_beamspace._core import Array
 from mne_beamspace._prepare.channels import indices_of
 from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._utils.checks import check_count, check_memory
 from mne_beamspace._utils.logging import Verbose, verbose
 from mne_beamspace.datasets._template import Template, load_template, simplest_model
 
@@ -21,6 +23,7 @@ _SENSOR_NOISE = {"grad": 2e-12, "mag": 2.5e-14, "eeg": 7e-7}
 _N_BACKGROUND_SOURCES = 600
 _N_ALPHA_SOURCES = 4
 _LOWPASS = 40.0
+_MAX_DENSE = 1200  # samples, up to which the root of their covariance is cheap
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,7 @@ def simulate_experiment(
     bem = template.make_bem(simplest_model(info))
     forward = template.make_forward(info, bem=bem)
 
+    _check_size(info, n_epochs, -0.2, 0.2)
     positions, fields = off_grid_sources(info, forward, label, bem, template.trans)
     source = rng.integers(len(positions))
     times = epoch_times(info["sfreq"], -0.2, 0.2)
@@ -157,6 +161,7 @@ def simulate_epochs(
     rng = np.random.default_rng(rng)
     picks = mne.pick_channels(info.ch_names, forward.ch_names, ordered=False)
     info = mne.pick_info(info, picks)
+    _check_size(info, n_epochs, tmin, tmax)
     times = epoch_times(info["sfreq"], tmin, tmax)
     fields = normal_gain(forward, info.ch_names, np.atleast_1d(sources).astype(int))
     moments = np.atleast_2d(30e-9 * pulse(times) if waveforms is None else waveforms)
@@ -174,6 +179,17 @@ def simulate_epochs(
         trials *= rng.normal(1, amplitude_jitter, (n_epochs, 1))
         data += field[:, None] * trials[:, None]
     return mne.EpochsArray(data, info, tmin=times[0], proj=False)
+
+
+def _check_size(info: mne.Info, n_epochs: int, tmin: float, tmax: float) -> None:
+    check_count("n_epochs", n_epochs)
+    if not tmin <= tmax:
+        raise ValueError(f"tmin={tmin} must not be later than tmax={tmax}.")
+    check_memory(
+        f"Simulating n_epochs={n_epochs} from tmin={tmin} to tmax={tmax} s",
+        (3, n_epochs, info["nchan"], (tmax - tmin) * info["sfreq"] + 1),  # 3 copies
+        "Ask for fewer or shorter epochs.",
+    )
 
 
 def off_grid_sources(
@@ -261,7 +277,10 @@ def background_noise(
         (alpha, np.exp(-0.5 * (freqs - 10) ** 2)),
         (sensors, _rolloff(freqs)),
     ]
-    return np.sum([coloured_noise(*part, shape, rng) for part in parts], axis=0)
+    total = coloured_noise(*parts[0], shape, rng)
+    for part in parts[1:]:
+        total += coloured_noise(*part, shape, rng)
+    return total
 
 
 def noise_frequencies(n_times: int, sfreq: float) -> Array:
@@ -290,6 +309,26 @@ def coloured_noise(
 ) -> Array:
     """Mix independent unit-variance processes into ``(n_epochs, n_times)`` trials."""
     n_epochs, n_times = shape
+    if n_times > _MAX_DENSE:
+        return _filtered_noise(mixing, spectrum, shape, rng)
     power, modes = np.linalg.eigh(temporal_covariance(spectrum, n_times))
     root = (modes * np.sqrt(power.clip(0))) @ modes.T
     return mixing @ (rng.standard_normal((n_epochs, mixing.shape[1], n_times)) @ root)
+
+
+def _filtered_noise(
+    mixing: Array, spectrum: Array, shape: tuple[int, int], rng: np.random.Generator
+) -> Array:
+    """Filter white noise of twice the length, so that a trial's ends are unrelated."""
+    n_epochs, n_times = shape
+    length = 2 * fft.next_fast_len(n_times, real=True)
+    grids = (np.linspace(0, 1, count) for count in (length // 2 + 1, len(spectrum)))
+    power = np.interp(next(grids), next(grids), spectrum)
+    gain = np.sqrt(power / fft.irfft(power)[0])
+    trials = np.empty((n_epochs, len(mixing), n_times))
+    processes = np.empty((mixing.shape[1], n_times))
+    for trial in trials:
+        for row in processes:
+            row[:] = fft.irfft(gain * fft.rfft(rng.standard_normal(length)))[:n_times]
+        np.matmul(mixing, processes, out=trial)
+    return trials

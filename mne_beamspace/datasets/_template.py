@@ -29,6 +29,7 @@ _HELMETS = {
     "ctf275": (0.0, 0.018, 0.058),
 }
 _CONDUCTIVITIES = {"single": (0.3,), "three": (0.3, 0.006, 0.3)}
+_FINEST_GRID = 0.001  # in metres; two million sources, and 15 GB for 306 channels
 _SPHERE_CENTER = (0.0, 0.012, 0.047)
 
 
@@ -190,6 +191,11 @@ class Template:
             )
         if not 0 < spacing < 0.1:
             raise ValueError(f"A volume spacing is in metres, got {spacing}.")
+        if spacing < _FINEST_GRID:
+            raise ValueError(
+                f"spacing must be at least {_FINEST_GRID} m, got {spacing}. Refine "
+                "positions between the grid's points with bem instead."
+            )
         return mne.setup_volume_source_space(
             self.subject,
             pos=1e3 * spacing,

@@ -35,6 +35,7 @@ from mne_beamspace._utils.logging import Verbose, logger, verbose
 _N_NEAR = 30  # sources around each dipole, for which the beamspace is designed
 _AUTO_RANGE = (12, 100)  # of the dimensions that are left for nulling
 _MAX_CONDITION = 1e4
+_MAX_ORDER = 20  # drifts call for 1 to 3, and the time grows with its fourth power
 
 
 @verbose
@@ -71,7 +72,8 @@ def taylor_beamformer(
     noise_cov : mne.Covariance | None
         A covariance by which to whiten, so that the loading has its shape.
     order : int
-        The degree of the weights in time. Zero is the minimum-variance beamformer.
+        The degree of the weights in time, up to 20. Zero is the minimum-variance
+        beamformer.
     reg : float | None
         The diagonal loading, as a fraction of the data's mean eigenvalue. ``None``
         chooses it from the data for each dipole, and a lower order if that fits better.
@@ -91,7 +93,7 @@ def taylor_beamformer(
     """
     check_instance(inst, mne.BaseEpochs, mne.Evoked)
     check_type("noise_cov", noise_cov, mne.Covariance, type(None))
-    check_count("order", order, minimum=0)
+    check_count("order", order, minimum=0, maximum=_MAX_ORDER)
     check_type("reg", reg, Real, type(None))
     if reg is not None and not 0 <= reg < np.inf:
         raise ValueError(f"reg must be None, zero or positive, got {reg!r}.")
