@@ -1,7 +1,7 @@
 """Lead fields between the points of a grid, from the grid alone."""
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import distance
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
@@ -33,7 +33,8 @@ def interpolate(sources: Sources, positions: Array) -> tuple[Array, Array]:
     """
     n_sources, n_orient, n_dims = sources.gain.shape
     count = min(_N_FIELDS // n_orient, n_sources)
-    near = KDTree(sources.positions).query(positions, range(1, count + 1))[1]
+    squared = distance.cdist(positions, sources.positions, "sqeuclidean")
+    near = np.argpartition(squared, count - 1, axis=1)[:, :count]
     offsets = (sources.positions[near] - positions[:, None]) / _SCALE
     first, second = np.triu_indices(3)
     squares = offsets[..., first] * offsets[..., second]

@@ -32,6 +32,37 @@ class Limits:
     nfree: Array
 
 
+@dataclass(frozen=True)
+class Judge:
+    """Gives the limits of any number of dipoles that were fitted in one problem.
+
+    The attributes are as in :func:`~mne_beamspace._core.limits.confidence_limits`.
+    """
+
+    problem: Problem
+    origin: Array
+    variance: float
+    model_error: float
+
+    @classmethod
+    def of(cls, problem: Problem, variance: float, model_error: float = 0.0) -> "Judge":
+        """Find the centre of the head, once for all the dipoles."""
+        return cls(problem, head_origin(problem.head), variance, model_error)
+
+    def __call__(self, stats: Statistics, course: TimeCourse, mass: Array) -> Limits:
+        """Judge a dipole by its posterior, on data from which any others are nulled."""
+        problem, variance = self.problem, self.variance
+        spacing = grid_spacing(problem, course.dipole)
+        posterior = Posterior(problem.sources, mass, spacing, self.model_error)
+        conf = confidence_limits(
+            stats, course, posterior, self.origin, variance, problem.method.turns
+        )
+        nfree = np.full(len(course.misfit), course.n_free)
+        # A covariance's excess lacks the noise, which its mean sample holds too.
+        khi2 = course.misfit / variance if problem.trials else course.misfit + nfree
+        return Limits(conf, khi2, nfree)
+
+
 def find_limits(
     problem: Problem,
     stats: Statistics,
@@ -57,17 +88,11 @@ def find_limits(
     """
     dipoles, turns = [course.dipole for course in courses], problem.method.turns
     variance = noise_variance(problem, without(stats, dipoles, turns))
-    origin, limits = head_origin(problem.head), []
-    for i, (course, mass) in enumerate(zip(courses, probabilities, strict=True)):
-        spacing = grid_spacing(problem, course.dipole)
-        posterior = Posterior(problem.sources, mass, spacing, model_error)
-        rest = without_others(stats, dipoles, i, turns)
-        conf = confidence_limits(rest, course, posterior, origin, variance, turns)
-        nfree = np.full(len(course.misfit), course.n_free)
-        # A covariance's excess lacks the noise, which its mean sample holds too.
-        khi2 = course.misfit / variance if problem.trials else course.misfit + nfree
-        limits.append(Limits(conf, khi2, nfree))
-    return limits
+    judge = Judge.of(problem, variance, model_error)
+    return [
+        judge(without_others(stats, dipoles, i, turns), course, mass)
+        for i, (course, mass) in enumerate(zip(courses, probabilities, strict=True))
+    ]
 
 
 def position_probabilities(
