@@ -11,6 +11,7 @@ from mne_beamspace._methods.beamspace.api import (
 from mne_beamspace._methods.calibration.api import calibrate, self_calibrate
 from mne_beamspace._methods.calibration.taylor import taylor_beamformer
 from mne_beamspace._methods.filters.api import make_dics, make_lcmv
+from mne_beamspace._methods.instants.api import fit_events, fit_moving
 from mne_beamspace._methods.nsefaloc.api import nsefaloc
 from mne_beamspace._methods.patches.api import image_patch, make_patches, patch_glrt
 from mne_beamspace._methods.scans.api import mldf, music, mvb
@@ -36,6 +37,8 @@ __all__ = [
     "datasets",
     "expand",
     "find_sources",
+    "fit_events",
+    "fit_moving",
     "gmusic",
     "image_patch",
     "make_beamspace",

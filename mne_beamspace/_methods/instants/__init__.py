@@ -1,0 +1,1 @@
+"""A position for each sample, and for each single event."""

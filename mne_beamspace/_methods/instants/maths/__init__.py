@@ -1,0 +1,1 @@
+"""The mathematics of moving dipoles and single events."""
