@@ -12,8 +12,9 @@ from mne_beamspace._core.posterior import weigh_sources
 from mne_beamspace._core.search import fields_of
 from mne_beamspace._core.statistics import Statistics
 
-_MAX_INTERFERERS = 2
-_MIN_DIMENSION = 20  # fewer do not tell the outside from the inside
+MIN_DIMENSION = 20  # fewer do not tell the outside from the inside
+
+_MAX_INTERFERERS = 2  # as of a bilateral response; more would use up dimensions
 _CLEAR = 10.0  # log odds at which a source is taken to be there
 _NEGLIGIBLE = 0.05  # evidence of one source relative to another's
 
@@ -45,7 +46,7 @@ def find_interference(
         Whether the region holds next to nothing beside them.
     """
     fields, positions = np.zeros((0, region.gain.shape[2])), list[Array]()
-    if len(stats.signal) < _MIN_DIMENSION:
+    if len(stats.signal) < MIN_DIMENSION:
         return positions, False
     coarse, inner = outside(None), _inside(stats, region, n_inside, fields)
     for _ in range(_MAX_INTERFERERS):

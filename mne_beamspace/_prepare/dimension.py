@@ -30,6 +30,7 @@ class Sizing:
     """The way in which a beamspace is designed and cut. This one keeps all of it."""
 
     stated = False  # whether the user gave the dimension
+    adapts = False  # whether the dimension follows the number of samples
 
     def gram(self, region: Region, ch_names: list[str]) -> Array:
         """Sum ``H @ H.T`` over the region."""
@@ -49,6 +50,8 @@ class Sizing:
 
 class AdaptiveSizing(Sizing):
     """A dimension that grows with the data."""
+
+    adapts = True
 
     def gram(self, region: Region, ch_names: list[str]) -> Array:
         """Sum ``H @ H.T`` over a sample of the region."""

@@ -123,16 +123,18 @@ class Region:
     def outside(self, near: Array | None = None) -> "Region":
         """Sample the sources well outside the region: everywhere, or near a point."""
         positions = source_positions(self.forward)
-        if near is None:
-            others = self.background().indices
-        else:
-            others = np.flatnonzero(np.linalg.norm(positions - near, axis=1) < _ZOOM)
+        others = (self.background() if near is None else self.around(near)).indices
         others = np.setdiff1d(others, self.indices, assume_unique=True)
         if len(others):
             others = others[
                 KDTree(self.positions).query(positions[others])[0] > _MARGIN
             ]
         return Region(self.forward, others)
+
+    def around(self, point: Array) -> "Region":
+        """Select the forward's sources near a point, in the region or not."""
+        distances = np.linalg.norm(source_positions(self.forward) - point, axis=1)
+        return Region(self.forward, np.flatnonzero(distances < _ZOOM))
 
     def spacing_at(self, index: int) -> float:
         """Measure the grid's spacing around the region's source ``index``."""

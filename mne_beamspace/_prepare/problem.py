@@ -23,7 +23,9 @@ from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._utils.checks import check_count
-from mne_beamspace._utils.logging import logger, warn
+from mne_beamspace._utils.logging import decide, warn
+
+_FEWEST = 5  # independent samples; fewer do not even give the level of the noise
 
 
 @dataclass(frozen=True)
@@ -181,18 +183,21 @@ def _project(
             f"{samples.total:.0f} noise samples. Use beamspace='auto' or a smaller "
             "dimension, more epochs, or a noise_cov from other data."
         )
-    _report(inputs.region, n_dims, design.errors[n_dims - 1], samples.independent)
+    _report(inputs, n_dims, design.errors[n_dims - 1], samples.independent)
     return data.leading(n_dims), samples
 
 
-def _report(region: Region, n_dims: int, error: float, n_independent: float) -> None:
-    ratio = n_independent / n_dims
-    logger.info(
+def _report(inputs: Inputs, n_dims: int, error: float, n_independent: float) -> None:
+    region, ratio = inputs.region, n_independent / n_dims
+    decide(
+        "Beamspace",
         f"Scanning {len(region)} sources of {region.name} in dimension {n_dims} "
         f"({100 * error:.2g} % error), with {ratio:.1f} independent samples per "
-        "dimension"
+        "dimension",
     )
-    if ratio < SAMPLES_PER_DIMENSION:
+    # The defaults fill in what the samples leave open, if there are some at all.
+    copes = inputs.sizing.adapts and inputs.noise.shrinks
+    if ratio < SAMPLES_PER_DIMENSION and not (copes and n_independent >= _FEWEST):
         warn(
             f"Only {ratio:.1f} independent samples per dimension ({n_independent:.0f} "
             f"for {n_dims}), where {SAMPLES_PER_DIMENSION} make a stable covariance. "

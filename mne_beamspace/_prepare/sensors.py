@@ -18,7 +18,7 @@ from mne_beamspace._core.rank import (
 )
 from mne_beamspace._prepare.channels import channel_types, covariance_matrix, indices_of
 from mne_beamspace._prepare.stated_rank import Limit, Rank, stated_limits
-from mne_beamspace._utils.logging import logger, warn
+from mne_beamspace._utils.logging import decide, logger, warn
 
 # Sensor noise of each type, as in MNE's ad hoc covariance.
 _UNITS = {"grad": 5e-13, "mag": 20e-15, "eeg": 0.2e-6}
@@ -129,7 +129,7 @@ def make_sensor_space(
         space = _limited(space, own, others, limit, samples, covariances)
 
     counts = ", ".join(f"{n} {kind}" for kind, n in Counter(kinds.tolist()).items())
-    logger.info(f"Using {len(names)} channels ({counts}) of rank {space.rank}")
+    decide("Channels", f"Using {len(names)} channels ({counts}) of rank {space.rank}")
     if space.rank < declared.rank:
         logger.info(
             f"    {declared.rank - space.rank} dimension(s) were lost to processing"

@@ -1,23 +1,82 @@
-"""Warn where the data show that a result may be wrong."""
+"""Warn where the data show that a result may be wrong.
 
-from mne_beamspace._core.moments import TimeCourse
-from mne_beamspace._core.search import Fit
+``python -m benchmarks.assumptions`` counts how often each warning comes with good and
+with bad results, and the thresholds here follow from it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mne_beamspace._core import Array
+from mne_beamspace._core.doubts import (
+    chance_outside,
+    expected_error,
+    shift_by_one_more,
+)
+from mne_beamspace._core.interference import MIN_DIMENSION
+from mne_beamspace._core.search import Fit, without_others
 from mne_beamspace._core.statistics import Statistics
-from mne_beamspace._prepare.problem import Problem
+from mne_beamspace._prepare.problem import Problem, most_dipoles
 from mne_beamspace._utils.logging import warn
 
+_VAGUE = 0.02  # metres of expected error; about the distance to the next gyrus but one
+_LIKELY = 0.8  # probability beyond the rim, which a source inside seldom gets
+_MOVED = 0.01  # metres; more than the grid's spacing explains
 
-def check_fit(
-    problem: Problem, stats: Statistics, fit: Fit, courses: list[TimeCourse]
-) -> None:
-    """Warn of all that speaks against the dipoles."""
-    region = problem.region
+
+def check_fit(problem: Problem, stats: Statistics, fit: Fit) -> None:
+    """Warn of a search that failed, or that the region held back."""
     for message in fit.warnings:
         warn(message)
     if not fit.converged:
         warn("The fit of the dipoles did not converge. Try fewer of them.")
-    if region.on_rim(courses[0].dipole.index):
+    if any(_points_outside(problem, stats, fit, i) for i in range(len(fit.dipoles))):
         warn(
-            f"The best position is on the rim of the region {region.name}, so the "
+            f"A dipole is on the rim of the region {problem.region.name}, and its "
             "source may lie outside. Check with a larger region."
         )
+
+
+def check_evidence(
+    problem: Problem, stats: Statistics, fit: Fit, posteriors: Sequence[Array]
+) -> None:
+    """Warn if the data do not settle the positions, or hold more sources."""
+    if not _can_judge(problem, stats):
+        return
+    sources, dipoles = problem.sources, fit.dipoles
+    error = max(
+        expected_error(sources.positions, posterior, dipole)
+        for posterior, dipole in zip(posteriors, dipoles)
+    )
+    if error > _VAGUE:
+        warn(
+            f"The data do not settle the position of a dipole: its expected error is "
+            f"{1e3 * error:.0f} mm. The response is faint or absent in this window and "
+            "region, or has fewer sources than were asked for."
+        )
+    elif len(dipoles) < most_dipoles(sources):
+        if (shift := shift_by_one_more(stats, sources, dipoles)) > _MOVED:
+            warn(
+                f"The response has more than {len(dipoles)} source(s), and with one "
+                f"more a dipole moves by {1e3 * shift:.0f} mm. Raise n_dipoles, or use "
+                "find_sources."
+            )
+
+
+def _can_judge(problem: Problem, stats: Statistics) -> bool:
+    """Tell whether the noise model and the dimension allow a likelihood to speak."""
+    return problem.method.has_posterior and len(stats.signal) >= MIN_DIMENSION
+
+
+def _points_outside(problem: Problem, stats: Statistics, fit: Fit, index: int) -> bool:
+    region, dipole, turns = problem.region, fit.dipoles[index], problem.method.turns
+    if not _can_judge(problem, stats):
+        return index == 0 and region.on_rim(dipole.index)
+    around = region.around(dipole.position)
+    outside = ~np.isin(around.indices, region.indices)
+    if len(region) == 1 or not outside.any():
+        return False
+    rest = without_others(stats, fit.dipoles, index, turns)
+    sources = around.sources(problem.space)
+    return chance_outside(rest, sources, outside, dipole, turns) > _LIKELY

@@ -1,5 +1,6 @@
 """From arrays back to MNE objects."""
 
+from dataclasses import replace
 from typing import TypeAlias
 
 import mne
@@ -12,7 +13,7 @@ from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._prepare.regions import HEMISPHERES, subject_of
-from mne_beamspace._solve.diagnostics import check_fit
+from mne_beamspace._solve.diagnostics import check_evidence, check_fit
 from mne_beamspace._solve.limits import Limits, find_limits, position_probabilities
 from mne_beamspace._utils.logging import logger
 
@@ -77,7 +78,10 @@ def make_dipole(
 def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
     """Fit the time courses, warn of what may be wrong, and build the MNE objects."""
     courses = fit_time_courses(stats, fit.dipoles, problem.method.turns)
-    check_fit(problem, stats, fit, courses)
+    posteriors = _posteriors(problem, stats, fit, courses)
+    ordered = replace(fit, dipoles=[course.dipole for course in courses])
+    check_fit(problem, stats, ordered)
+    check_evidence(problem, stats, ordered, posteriors)
     for course in courses:
         x, y, z = 1e3 * course.dipole.position
         logger.info(f"Dipole at ({x:.1f}, {y:.1f}, {z:.1f}) mm in head coordinates")
@@ -89,9 +93,7 @@ def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
         f"{problem.method.name}, dimension {n_dims}, "
         f"{problem.n_independent / n_dims:.1f} samples per dimension"
     )
-    limits = find_limits(
-        problem, stats, courses, _posteriors(problem, stats, fit, courses)
-    )
+    limits = find_limits(problem, stats, courses, posteriors)
     dipoles = [
         make_dipole(course, problem.times, own, name)
         for course, own in zip(courses, limits)

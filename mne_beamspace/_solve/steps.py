@@ -20,7 +20,7 @@ from mne_beamspace._solve.results import (
     Localization,
     make_results,
 )
-from mne_beamspace._utils.logging import logger, warn
+from mne_beamspace._utils.logging import decide, warn
 
 _MAX_INSIDE = 4
 
@@ -71,7 +71,7 @@ def interferers(problem: Problem, stats: Statistics) -> Region:
             "its source may lie outside. Check with a larger region."
         )
     elif positions:
-        logger.info("Nulling evoked activity from outside the region")
+        decide("Other sources", "Nulling evoked activity from outside the region")
     return Region.at(region.forward, positions)
 
 
@@ -80,7 +80,7 @@ def count_dipoles(problem: Problem, stats: Statistics) -> int:
     if problem.n_dipoles is not None:
         return problem.n_dipoles
     count = problem.method.count(stats, problem.sources)
-    logger.info(f"Counted {count} source(s)")
+    decide("Number of sources", f"Counted {count} source(s)")
     if count == 0:
         warn("No source stands out from the noise. Returning the best single dipole.")
     return int(np.clip(count, 1, most_dipoles(problem.sources)))

@@ -2,14 +2,29 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import wraps
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 import mne
 from mne.utils import ProgressBar, logger
 
-__all__ = ["Verbose", "listing", "logger", "progress", "verbose", "warn"]
+__all__ = [
+    "Log",
+    "Verbose",
+    "current_log",
+    "decide",
+    "listing",
+    "logger",
+    "progress",
+    "using_log",
+    "verbose",
+    "warn",
+]
 
 Verbose = bool | str | int | None
 
@@ -18,13 +33,62 @@ _T = TypeVar("_T")
 _LIBRARIES = (str(Path(__file__).parents[1]), str(Path(mne.__file__).parent), "<")
 
 
+@dataclass
+class Log:
+    """What a public call has told the user, kept for a report.
+
+    Attributes
+    ----------
+    decisions : dict
+        The last thing that was decided on each topic.
+    warnings : list of str
+        The warnings, each once.
+    """
+
+    decisions: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+_log: ContextVar[Log | None] = ContextVar("log", default=None)
+
+
+def current_log() -> Log:
+    """Get the log of the public call that is running."""
+    return _log.get() or Log()
+
+
+@contextmanager
+def using_log(log: Log) -> Iterator[None]:
+    """Keep what is said in this log."""
+    token = _log.set(log)
+    try:
+        yield
+    finally:
+        _log.reset(token)
+
+
 def verbose(function: Callable[_P, _T]) -> Callable[_P, _T]:
-    """Let the ``verbose`` argument set MNE's log level, keeping the signature."""
-    return mne.verbose(function)
+    """Let the ``verbose`` argument set MNE's log level, and keep a log of the call."""
+    leveled = mne.verbose(function)
+
+    @wraps(leveled)
+    def logged(*args: _P.args, **kwargs: _P.kwargs) -> _T:
+        with using_log(current_log()):
+            return leveled(*args, **kwargs)
+
+    return logged
+
+
+def decide(topic: str, message: str) -> None:
+    """Tell the user of something that was decided for them."""
+    logger.info(message)
+    current_log().decisions[topic] = message
 
 
 def warn(message: str) -> None:
     """Issue a ``RuntimeWarning`` that points at the user's own line."""
+    if message not in (said := current_log().warnings):
+        said.append(message)
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_LIBRARIES):
         frame, level = frame.f_back, level + 1

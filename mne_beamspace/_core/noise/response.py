@@ -18,12 +18,11 @@ RESPONSE_CORNER = 20.0  # Hz; of the smoothest response that is expected
 SURPRISE = 2.0  # log odds against a response that is an octave faster, or untapered
 
 _REACH = 150  # quiet samples on each side that predict the noise in the window
-_TYPICAL_SNR = 30.0
-_NUGGET = 0.02
-_NUGGET2 = 0.1
-_PULSE = 0.0
-_WIDTHS = (0.015, 0.025, 0.04, 0.07)
-_KEEP = 0.05
+_TYPICAL_SNR = 15.0  # of a response whose place is in doubt; 5 to 30 do equally well
+_OWN_NOISE = 0.02  # in each quiet sample, lest the prediction rest on tiny differences
+_HIDDEN = 0.1  # power of a response that the samples after the baseline may still hide
+_WIDTHS = (0.015, 0.025, 0.04, 0.07)  # seconds; from early to late evoked peaks
+_SMOOTH_SHARE = 0.05  # of the prior stays smooth, for weaker sources at other times
 
 
 @dataclass(frozen=True)
@@ -94,23 +93,19 @@ def _whitened(
     form of baseline correction.
     """
     quiet = np.flatnonzero((trials.quiet & ~trials.mask(trials.window))[span])
-    rows = np.vstack(
-        [coordinates, np.eye(1, len(power)).repeat(len(quiet), axis=0) * 0]
-    )
-    count = len(coordinates)
-    rows[count + np.arange(len(quiet)), quiet] = 1
+    count, samples = len(coordinates), np.zeros((len(quiet), len(power)))
+    samples[np.arange(len(quiet)), quiet] = 1
+    rows = np.vstack([coordinates, samples])
     level = temporal.pass_band_power(power)
     variance = power[1:].mean() if len(power) > 1 else power[0]
     power = power + 1e-3 * level  # trust no stop band
     if len(quiet):
         power[0] *= 1e4  # so that no offset, corrected or not, changes the result
+    shape = _low_pass(temporal.frequencies(len(power), trials.sfreq), RESPONSE_CORNER)
+    undeclared = samples * ~trials.mask(trials.baseline)[span]
+    hidden = _HIDDEN * variance * _covariance(undeclared, shape / shape.mean())
     cov = _covariance(rows, power)
-    cov[count:, count:] += _NUGGET * level * np.eye(len(quiet))
-    free = rows[count:] * ~trials.mask(trials.baseline)[span]
-    shape = 1 / (
-        1 + (temporal.frequencies(len(power), trials.sfreq) / RESPONSE_CORNER) ** 6
-    )
-    cov[count:, count:] += _NUGGET2 * variance * _covariance(free, shape / shape.mean())
+    cov[count:, count:] += _OWN_NOISE * level * np.eye(len(quiet)) + hidden
     precision = np.linalg.inv(cov)[:count]
     root = np.linalg.cholesky(precision[:, :count])
     whitening = linalg.solve_triangular(root, precision, lower=True) @ rows
@@ -132,9 +127,9 @@ def _learnt_prior(
     pulses = _pulses(inside, sfreq) @ response.T
     pulses /= np.linalg.norm(pulses, axis=1, keepdims=True)
     of_pulses = seen.evidence((observed @ pulses.T)[..., None], np.ones(1))
-    shares = softmax([*odds, *(of_pulses - np.log(len(pulses)) + _PULSE)])
+    shares = softmax([*odds, *(of_pulses - np.log(len(pulses)))])
     smooth = np.tensordot(softmax(odds), priors, 1)
-    sharp = shares[len(odds) :] * (1 - _KEEP)
+    sharp = shares[len(odds) :] * (1 - _SMOOTH_SHARE)
     return (1 - sharp.sum()) * smooth + pulses.T * sharp @ pulses
 
 
@@ -146,9 +141,13 @@ def _smooth_kinds(
     taper[inside] = np.hanning(inside.sum() + 2)[1:-1]
     freqs = temporal.frequencies(len(inside), sfreq)
     for octave in range(max(int(np.log2(sfreq / RESPONSE_CORNER)), 1)):
-        shape = 1 / (1 + (freqs / (RESPONSE_CORNER * 2**octave)) ** 6)
+        shape = _low_pass(freqs, RESPONSE_CORNER * 2**octave)
         yield taper, shape, -SURPRISE * octave
         yield 1.0, shape, -SURPRISE * (octave + 1)
+
+
+def _low_pass(freqs: Array, corner: float) -> Array:
+    return 1 / (1 + (freqs / corner) ** 6)
 
 
 def _pulses(inside: Array, sfreq: float) -> Array:

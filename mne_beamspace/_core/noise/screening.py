@@ -7,7 +7,6 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.noise import temporal
 from mne_beamspace._core.noise.shrinkage import (
     Anatomy,
     model_whitener,
@@ -15,6 +14,7 @@ from mne_beamspace._core.noise.shrinkage import (
     scatter,
     shrunk_whitener,
 )
+from mne_beamspace._core.noise.temporal import N_PROBE_DIMS
 from mne_beamspace._core.statistics import Trials
 
 MIN_QUIET = 4  # samples; fewer say nothing about the noise
@@ -25,9 +25,7 @@ _N_DIRECTIONS = 6  # hold most of a region's fields, so that a test in them is k
 _SCALES = (0.0, 0.025, 0.075)  # seconds of smoothing: an artifact, a peak, a slow wave
 _EXCESS, _FLANK = 3.5, 1.5  # standard deviations that start and that end an excess
 _GUARD = 0.015  # seconds beside an excess, for the part of it that is below the noise
-_UNSTEADY = (
-    4.0  # power of residuals at one time, over the usual, that marks an artifact
-)
+_UNSTEADY = 4.0  # power at one time, over the usual, that chance does not reach
 _NOISIER = 1.3  # power of an epoch over the median's, up to which that is chance
 
 
@@ -36,11 +34,9 @@ def screen_average(trials: Trials, anatomy: Anatomy, allowed: Array) -> Trials:
 
     Only the samples in the mask ``allowed`` are looked at.
     """
-    some = _some(trials.data) - np.average(
-        trials.data, axis=0, weights=trials.precisions
-    )
-    count = len(trials.data)
-    some *= np.sqrt(_some(trials.precisions) * count / (count - 1))[:, None, None]
+    picks, count = _typical(trials.data), len(trials.data)
+    some = trials.data[picks] - trials.total / np.sqrt(trials.precisions.sum())
+    some *= np.sqrt(trials.precisions[picks] * count / (count - 1))[:, None, None]
     some = without_artifacts(some, trials)
     whitener = _rough_whitener(some, trials.sfreq, anatomy)
     rows = np.concatenate([trials.total[None], some])
@@ -49,7 +45,7 @@ def screen_average(trials: Trials, anatomy: Anatomy, allowed: Array) -> Trials:
 
 def screen_each(trials: Trials, anatomy: Anatomy) -> Trials:
     """Find the samples at which the epochs are no stronger than at other times."""
-    rows = _some(trials.data)
+    rows = trials.data[_typical(trials.data)]
     varying = rows - np.median(rows, axis=2, keepdims=True)
     cov = scatter(varying, np.ones(len(rows)))
     whitener = model_whitener(cov + _floor(cov), anatomy.background)
@@ -62,10 +58,11 @@ def weigh_epochs(trials: Trials, anatomy: Anatomy, centered: bool) -> Trials:
     """Give less weight to the epochs whose noise is stronger than the others'."""
     if len(trials.data) < 3 or trials.data.shape[2] < 2 * MIN_QUIET:
         return trials
-    anatomy = anatomy.leading(2 * temporal.N_PROBE_DIMS)
+    anatomy = anatomy.leading(2 * N_PROBE_DIMS)
     data = trials.data[:, : len(anatomy.region)]
     data = data - data.mean(axis=2, keepdims=True)
-    some = _some(data) - centered * np.median(_some(data), axis=0)
+    some = data[_typical(data)]
+    some -= centered * np.median(some, axis=0)
     white = (_rough_whitener(some, trials.sfreq, anatomy) @ data).reshape(len(data), -1)
     own, precisions = np.einsum("ij,ij->i", white, white), np.ones(len(data))
     for _ in range(4):  # a noisy epoch spoils the mean, and so the others' residuals
@@ -77,19 +74,26 @@ def weigh_epochs(trials: Trials, anatomy: Anatomy, centered: bool) -> Trials:
     return replace(trials, precisions=precisions)
 
 
+def recorrected(trials: Trials) -> Trials:
+    """Mend a baseline correction that has subtracted more than noise."""
+    baseline, quiet = trials.mask(trials.baseline), trials.quiet
+    if quiet[baseline].all() or not quiet.any():
+        return trials
+    rest = baseline & quiet if quiet[baseline].any() else quiet
+    level = trials.data[..., rest].mean(axis=2, keepdims=True)
+    return replace(trials, data=trials.data - level)
+
+
 def without_artifacts(noise: Array, trials: Trials) -> Array:
     """Bridge the times outside the window at which most epochs are far from usual.
 
     An artifact that differs between trials would otherwise rule the noise's spectrum.
     """
-    some = _some(noise)
-    energy = (
-        some - np.median(some[..., :: -(-some.shape[2] // 15)], axis=2, keepdims=True)
-    ) ** 2
+    some, step = noise[_typical(noise), :N_PROBE_DIMS], -(-noise.shape[2] // 15)
+    energy = (some - np.median(some[..., ::step], axis=2, keepdims=True)) ** 2
     usual = np.median(energy.mean(axis=0), axis=1, keepdims=True)
-    excess = np.median(
-        np.mean(energy / (usual + 1e-12 * energy.mean() + 1e-300), axis=1), axis=0
-    )
+    usual += 1e-12 * energy.mean() + 1e-300
+    excess = np.median(np.mean(energy / usual, axis=1), axis=0)
     unsteady = (excess > _UNSTEADY) & ~trials.mask(trials.window)
     if not unsteady.any() or unsteady.mean() > 0.5:
         return noise
@@ -97,9 +101,8 @@ def without_artifacts(noise: Array, trials: Trials) -> Array:
     place = np.interp(lost, kept, np.arange(len(kept)))
     before, after = kept[np.floor(place).astype(int)], kept[np.ceil(place).astype(int)]
     noise = noise.copy()
-    noise[..., lost] = noise[..., before] + place % 1 * (
-        noise[..., after] - noise[..., before]
-    )
+    share = place % 1
+    noise[..., lost] = (1 - share) * noise[..., before] + share * noise[..., after]
     return noise
 
 
@@ -206,5 +209,7 @@ def _floor(cov: Array) -> Array:
     return (1e-10 * np.trace(cov) or 1.0) * np.eye(len(cov))
 
 
-def _some(epochs: Array) -> Array:
-    return epochs[:: -(-len(epochs) // _N_EPOCHS)]
+def _typical(epochs: Array) -> Array:
+    """Pick a few epochs evenly by their power, whatever their order and signs."""
+    step = -(-len(epochs) // _N_EPOCHS)
+    return np.argsort(epochs[:, 0].var(axis=1))[(step - 1) // 2 :: step]

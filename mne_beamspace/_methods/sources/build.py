@@ -84,7 +84,7 @@ def _fit(
             for anchor, dipole in zip(sources, dipoles)
         ]
     courses = fit_time_courses(stats, dipoles)
-    check_fit(problem, stats, Fit(np.zeros(0), dipoles, converged), courses)
+    check_fit(problem, stats, Fit(np.zeros(0), dipoles, converged))
     places = {id(dipole): i for i, dipole in enumerate(dipoles)}
     order = [places[id(course.dipole)] for course in courses]
     fields = [

@@ -36,7 +36,7 @@ from mne_beamspace._prepare.noise.model import (
     trials_of,
 )
 from mne_beamspace._prepare.sensors import Space
-from mne_beamspace._utils.logging import logger
+from mne_beamspace._utils.logging import decide
 
 _MODEL_SAMPLES = 1e4  # stand behind a covariance that is a model, and no estimate
 
@@ -56,7 +56,7 @@ class GivenNoise(TimeCourses):
                 "noise. Pass noise_cov, keep the time before the stimulus, declare a "
                 "baseline outside the window, or pass the Epochs."
             )
-        logger.info("Trusting noise_cov wholly, as the data show no noise of their own")
+        decide("Given covariance", "Trusting noise_cov wholly: the data show no noise")
         samples = _count_in([self.known_cov], self.info, data.space)
         return samples._replace(given=samples.independent)
 

@@ -13,6 +13,7 @@ from mne_beamspace._core.noise.estimators import (
 )
 from mne_beamspace._core.noise.samples import NoiseSamples
 from mne_beamspace._core.noise.screening import (
+    recorrected,
     screen_average,
     screen_each,
     weigh_epochs,
@@ -33,7 +34,7 @@ from mne_beamspace._prepare.noise.model import (
     trials_of,
 )
 from mne_beamspace._prepare.sensors import Space
-from mne_beamspace._utils.logging import listing, logger
+from mne_beamspace._utils.logging import decide, listing
 
 
 @dataclass(frozen=True)
@@ -53,18 +54,8 @@ class LearntNoise(TimeCourses):
     def project(self, space: Space, anatomy: Anatomy) -> Projected:
         """Map the data, and test what is said of them."""
         trials = self.screen(self.data.trials(space), anatomy)
-        baseline = trials.mask(trials.baseline)
-        if (
-            self.data.corrected
-            and (baseline & ~trials.quiet).any()
-            and trials.quiet.any()
-        ):
-            rest = (
-                baseline & trials.quiet
-                if (baseline & trials.quiet).any()
-                else trials.quiet
-            )
-            trials.data[:] -= trials.data[..., rest].mean(axis=2, keepdims=True)
+        if self.data.corrected:
+            trials = recorrected(trials)
         _log_screening(trials, self.data.times)
         return Projected(space, anatomy, trials)
 
@@ -79,9 +70,10 @@ class LearntNoise(TimeCourses):
         cov += (1e-10 * np.trace(cov) or 1.0) * np.eye(len(cov))
         given = data.space.covariance(self.prior)
         target = fit_target(cov, own.independent, data.anatomy.background, given)
-        logger.info(
+        decide(
+            "Given covariance",
             f"Trusting noise_cov as {target.n_samples:.0f} samples, beside their own "
-            f"{own.independent:.0f}; it makes {100 * target.share:.0f} % of the prior"
+            f"{own.independent:.0f}; it makes {100 * target.share:.0f} % of the prior",
         )
         total = np.inf if is_model(self.prior) else own.total + self.prior["nfree"]
         return Samples(own.independent + target.n_samples, total, target.n_samples)
@@ -141,10 +133,14 @@ def _log_screening(trials: Trials, times: Array) -> None:
         parts = [1e3 * times[part] for part in stretches(mask)]
         return listing([f"{part[0]:.0f} to {part[-1]:.0f} ms" for part in parts])
 
-    logger.info(f"Quiet stretches: {spans(trials.quiet) or 'none'}")
+    decide("Quiet stretches", f"Quiet stretches: {spans(trials.quiet) or 'none'}")
     if (left_out := trials.mask(trials.baseline) & ~trials.quiet).any():
-        logger.info(f"Left out of the baseline, as more than noise: {spans(left_out)}")
+        decide(
+            "Baseline",
+            f"Left out of the baseline, as more than noise: {spans(left_out)}",
+        )
     if noisy := [str(index) for index in np.flatnonzero(trials.precisions < 0.5)]:
-        logger.info(
-            f"Giving less than half the weight to noisy epochs: {listing(noisy)}"
+        decide(
+            "Epochs",
+            f"Giving less than half the weight to noisy epochs: {listing(noisy)}",
         )

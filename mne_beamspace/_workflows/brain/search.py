@@ -25,7 +25,7 @@ from mne_beamspace._prepare.regions import OneRegion, select_sources
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._solve.steps import count_dipoles, interferers
 from mne_beamspace._utils.checks import check_count
-from mne_beamspace._utils.logging import logger
+from mne_beamspace._utils.logging import Log, current_log, logger, using_log
 from mne_beamspace._workflows.brain.maths import partition
 
 _T = TypeVar("_T")
@@ -192,7 +192,8 @@ def _in_parallel(
 @contextmanager
 def _quiet(active: bool = True) -> Iterator[None]:
     """Hold back what a preliminary step says, since the final one says it again."""
-    with warnings.catch_warnings(), mne.use_log_level("error" if active else None):
+    level, log = ("error", Log()) if active else (None, current_log())
+    with warnings.catch_warnings(), mne.use_log_level(level), using_log(log):
         if active:
             warnings.simplefilter("ignore", RuntimeWarning)
         yield
