@@ -31,7 +31,7 @@ def check_fit(problem: Problem, stats: Statistics, fit: Fit) -> None:
         warn(message)
     if not fit.converged:
         warn("The fit of the dipoles did not converge. Try fewer of them.")
-    if any(_points_outside(problem, stats, fit, i) for i in range(len(fit.dipoles))):
+    if any(points_outside(problem, stats, fit, i) for i in range(len(fit.dipoles))):
         warn(
             f"A dipole is on the rim of the region {problem.region.name}, and its "
             "source may lie outside. Check with a larger region."
@@ -69,7 +69,8 @@ def _can_judge(problem: Problem, stats: Statistics) -> bool:
     return problem.method.has_posterior and len(stats.signal) >= MIN_DIMENSION
 
 
-def _points_outside(problem: Problem, stats: Statistics, fit: Fit, index: int) -> bool:
+def points_outside(problem: Problem, stats: Statistics, fit: Fit, index: int) -> bool:
+    """Tell whether a dipole's source is likely to lie beyond the region's rim."""
     region, dipole, turns = problem.region, fit.dipoles[index], problem.method.turns
     if not _can_judge(problem, stats):
         return index == 0 and region.on_rim(dipole.index)
