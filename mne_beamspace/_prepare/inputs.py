@@ -14,6 +14,7 @@ from mne_beamspace._prepare.design_record import DesignRecord, record_of
 from mne_beamspace._prepare.dimension import Sizing, choose_sizing
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.noise.contrast import ContrastData
+from mne_beamspace._prepare.noise.events import SingleEvents
 from mne_beamspace._prepare.noise.given import (
     CovarianceData,
     GivenNoise,
@@ -141,11 +142,12 @@ def _default_model(
     data: Recording, info: mne.Info, cov: mne.Covariance | None, single_events: bool
 ) -> NoiseModel:
     """Choose the default noise model, by what the data can show."""
+    has_baseline = len(data.times[data.baseline]) >= MIN_QUIET
+    if single_events and (has_baseline or cov is None):
+        return SingleEvents(data, cov)
     if len(data.data) > 1 and not single_events:
         return ResidualData(data, cov)
-    if len(data.times[data.baseline]) >= MIN_QUIET:
-        return EventData(data, cov)
-    return GivenNoise(data, info, cov)
+    return EventData(data, cov) if has_baseline else GivenNoise(data, info, cov)
 
 
 def _check_published(options: Options) -> None:
