@@ -1,36 +1,23 @@
 """A position for each sample, and for each single event."""
 
-from dataclasses import replace
-from itertools import repeat
-
 import mne
-import numpy as np
 
-from mne_beamspace._core import Array
-from mne_beamspace._core.statistics import Statistics
-from mne_beamspace._methods.instants.fits import (
-    Places,
-    SingleFit,
-    fit_each,
-    pool_neighbours,
-    scan_each,
-)
-from mne_beamspace._methods.instants.maths.denoise import Fields, denoise
-from mne_beamspace._methods.instants.maths.priors import follow, gather
+from mne_beamspace._methods.instants.events import locate_events
+from mne_beamspace._methods.instants.fits import SingleFit
+from mne_beamspace._methods.instants.moving import track
+from mne_beamspace._prepare.conditions import Contrast
 from mne_beamspace._prepare.design_record import BeamspaceLike
 from mne_beamspace._prepare.lattice import BemLike, TransLike
 from mne_beamspace._prepare.options import Options
-from mne_beamspace._prepare.problem import Problem, prepare
+from mne_beamspace._prepare.problem import prepare
 from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.stated_rank import Rank
-from mne_beamspace._solve.limits import noise_variance
-from mne_beamspace._solve.results import Localization, SourceMap, make_map, make_stc
-from mne_beamspace._solve.steps import statistics
+from mne_beamspace._solve.results import Localization, SourceMap
 from mne_beamspace._utils.docs import fill_docs
-from mne_beamspace._utils.logging import Verbose, verbose
+from mne_beamspace._utils.logging import Verbose, listing, verbose, warn
 
-_N_SOURCES = 500  # that stand for a region's lead fields
+_FAR = 0.25  # seconds from its mark, by which a spike and its slow wave have peaked
 
 
 @verbose
@@ -47,6 +34,7 @@ def fit_moving(
     bem: BemLike = None,
     trans: TransLike = None,
     rank: Rank = None,
+    contrast: Contrast = None,
     verbose: Verbose = None,
 ) -> tuple[SourceMap, mne.Dipole]:
     """Follow one dipole through time, with a position for each sample.
@@ -66,6 +54,7 @@ def fit_moving(
         The noise of single trials, as in :func:`mldf`.
     {bem}
     {rank}
+    {contrast}
     %(verbose)s
 
     Returns
@@ -89,27 +78,9 @@ def fit_moving(
         bem=bem,
         trans=trans,
         rank=rank,
+        contrast=contrast,
     )
-    problem = prepare(SingleFit(), inst, forward, label, options)
-    stats, sfreq = statistics(problem), inst.info["sfreq"]
-    positions, fields = problem.sources.positions, _fields(problem, stats)
-    samples = [
-        replace(stats, signal=field[:, None], weights=np.ones(1), average=raw[:, None])
-        for field, raw in zip(fields.values.T, stats.average.T)
-    ]
-    odds, temperatures = scan_each(problem, samples)
-    evidence = odds / (temperatures * fields.redundancy[:, None])
-    places = Places.of(positions, follow(evidence, positions, sfreq), evidence, odds)
-
-    path, shares = positions[places.picks], fields.values / np.sqrt(fields.redundancy)
-    pooled = [
-        pool_neighbours(sample, shares, path, i, round(fields.redundancy[i]))
-        for i, sample in enumerate(samples)
-    ]
-    variance = noise_variance(problem, stats)
-    rows = fit_each(problem, pooled, places, problem.times[:, None], variance)
-    stc = make_stc(problem.region, places.maps, problem.times[0], 1 / sfreq)
-    return stc, _concatenate(rows)
+    return track(prepare(SingleFit(), inst, forward, label, options))
 
 
 @verbose
@@ -137,7 +108,8 @@ def fit_events(
     Parameters
     ----------
     epochs : mne.Epochs
-        One epoch for each event, with some tenths of a second before it.
+        One epoch for each event, with some tenths of a second before it. The window
+        should hold the event and little else, such as 20 ms on each side of a peak.
     {forward}
     {label}
     {window}
@@ -152,11 +124,11 @@ def fit_events(
     -------
     stc : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
         The density of the events: the expected share of them that arises at each
-        point. An event in which no dipole stands out adds nothing.
+        point. An event in which no dipole stands out adds little.
     dipoles : list of mne.Dipole
-        One for each epoch, in their order, with one position and a row for each sample
-        of the window. An event that no dipole explains has a low ``gof`` and wide
-        confidence limits.
+        One for each epoch that is not rejected, in their order, with one position and
+        a row for each sample of the window. An event that no dipole explains has a low
+        ``gof`` and wide confidence limits.
 
     Notes
     -----
@@ -173,31 +145,17 @@ def fit_events(
         rank=rank,
         single_events=True,
     )
-    problem = prepare(SingleFit(), epochs, forward, label, options)
-    shared, positions = problem.shared, problem.sources.positions
-    stats = shared()
-    events = [
-        replace(stats, signal=stats.whitener @ response, average=window)
-        for response, window in zip(shared.responses, shared.windows)
-    ]
-    odds, temperatures = scan_each(problem, events)
-    evidence = odds / temperatures
-    places = Places.of(positions, gather(evidence, positions), evidence, odds)
-    dipoles = fit_each(problem, events, places, repeat(problem.times), 1.0)
-    return make_map(problem, places.maps.mean(axis=1)), dipoles
+    stc, dipoles = locate_events(prepare(SingleFit(), epochs, forward, label, options))
+    if tmin is None or tmax is None:
+        _warn_of_other_activity(dipoles)
+    return stc, dipoles
 
 
-def _fields(problem: Problem, stats: Statistics) -> Fields:
-    trials, power, gain = problem.trials, problem.shared.spectrum, problem.sources.gain
-    assert trials is not None and power is not None
-    gain = gain[:: -(-len(gain) // _N_SOURCES)].reshape(-1, gain.shape[2])
-    return denoise(trials, stats.whitener, gain.T @ gain, power)
-
-
-def _concatenate(rows: list[mne.Dipole]) -> mne.Dipole:
-    def column(name: str) -> Array:
-        return np.concatenate([getattr(row, name) for row in rows])
-
-    names = ("times", "pos", "amplitude", "ori", "gof", "khi2", "nfree")
-    conf = {key: np.hstack([row.conf[key] for row in rows]) for key in rows[0].conf}
-    return mne.Dipole(**{name: column(name) for name in names}, conf=conf)
+def _warn_of_other_activity(dipoles: list[mne.Dipole]) -> None:
+    """Warn if an open window has let in something that outweighs the marked events."""
+    peaks = (dipole.times[dipole.gof.argmax()] for dipole in dipoles)
+    if far := [str(i) for i, peak in enumerate(peaks) if abs(peak) > _FAR]:
+        warn(
+            f"The dipoles of epochs {listing(far)} fit best over {_FAR} s from time "
+            "zero, and so may not show the marked events. Set tmin and tmax around them."
+        )

@@ -19,11 +19,11 @@ from mne_beamspace._core.statistics import Trials
 _BLOCK, _MARGIN = 200, 100  # samples filtered at once, and used on either side of them
 _N_ROWS = 40  # whitened directions that hold most of a region's fields
 _WIDTHS = 2 ** np.arange(0, 7.1, 0.5)  # samples; of the pulses, at half their height
-_PENALTY = 5.0  # log odds against each pulse, which noise alone seldom overcomes
+_PENALTY = 12.0  # log odds against each pulse, which real noise seldom overcomes
 _MAX_STEPS = 150  # of the search for pulses; a clean average would use any number
 _FLOOR = 0.1  # prior variance of a response where none is seen, relative to the noise
 _SMOOTH = 0.01  # seconds over which such a response is alike
-_DRIFT = 0.03  # seconds over which the field of one pulse stays alike
+_DRIFT = 0.4  # of a pulse's width: its field changes by half within that time
 _ROUGH = 0.01  # share of a response that is white, so that no smoothness is forced
 
 
@@ -35,12 +35,12 @@ class Fields:
     ----------
     values : ndarray, shape (n_white, n_times)
         The fields, each with noise of unit variance.
-    redundancy : ndarray, shape (n_times,)
-        How many samples around each share its noise, and so count as one.
+    durations : ndarray, shape (n_times,)
+        The share of one independent sample that each is, since neighbours share noise.
     """
 
     values: Array
-    redundancy: Array
+    durations: Array
 
 
 def denoise(trials: Trials, whitener: Array, region: Array, power: Array) -> Fields:
@@ -58,8 +58,6 @@ def denoise(trials: Trials, whitener: Array, region: Array, power: Array) -> Fie
         The spectrum of the whitened noise in one epoch.
     """
     data, window = trials.total, trials.window
-    if trials.quiet.any():
-        data = data - data[:, trials.quiet].mean(axis=1, keepdims=True)
     white, seen = (
         whitener @ data,
         region_subspace(whitener, region, _N_ROWS).rows @ data,
@@ -75,7 +73,7 @@ def denoise(trials: Trials, whitener: Array, region: Array, power: Array) -> Fie
         sizes = np.sqrt(cov.diagonal())
         values.append(white[:, span] @ weights.T / sizes)
         redundancy.append(np.sum((cov / np.outer(sizes, sizes)) ** 2, axis=1))
-    return Fields(np.hstack(values), np.hstack(redundancy))
+    return Fields(np.hstack(values), 1 / np.hstack(redundancy))
 
 
 def _noise_cov(power: Array, quiet: Array) -> Array:
@@ -91,29 +89,29 @@ def _noise_cov(power: Array, quiet: Array) -> Array:
 def _prior(data: Array, noise: Array, level: float, sfreq: float) -> Array:
     """Learn the covariance in time of a response."""
     lags = np.arange(data.shape[1])
-    pulses = _pulses(len(lags))
+    pulses, widths = _pulses(len(lags))
     # Without a floor, rounding would rule the search in data that are free of noise.
     root = np.linalg.cholesky(noise + 1e-6 * np.mean(data**2) * np.eye(len(lags)))
     inverse = linalg.solve_triangular(root, np.eye(len(lags)), lower=True)
     variances = _relevance(data @ inverse.T, pulses @ inverse.T)
-    used = variances > 0
 
-    def alike(seconds: float) -> Array:
-        shape = np.exp(-0.5 * (lags / (seconds * sfreq)) ** 2)
+    def alike(reach: float) -> Array:
+        shape = np.exp2(-np.minimum((lags / reach) ** 2, 60))
         return linalg.toeplitz(shape + _ROUGH * (lags == 0))
 
-    found = pulses[used].T * variances[used] @ pulses[used]
-    return found * alike(_DRIFT) + _FLOOR * level * alike(_SMOOTH)
+    prior = _FLOOR * level * alike(_SMOOTH * sfreq)
+    for width in np.unique(widths[variances > 0]):
+        used = (widths == width) & (variances > 0)
+        prior += pulses[used].T * variances[used] @ pulses[used] * alike(_DRIFT * width)
+    return prior
 
 
-def _pulses(n_times: int) -> Array:
-    """List Gaussian pulses of many widths, each at every quarter of its width."""
-    samples = np.arange(n_times)
-    squares = [
-        (2 * (samples - samples[:: max(int(width / 4), 1), None]) / width) ** 2
-        for width in _WIDTHS
-    ]
-    return np.exp2(-np.minimum(np.vstack(squares), 60))
+def _pulses(n_times: int) -> tuple[Array, Array]:
+    """List Gaussian pulses at every quarter of their width, and those widths."""
+    centers = [np.arange(0, n_times, max(width // 4, 1)) for width in _WIDTHS]
+    widths = np.repeat(_WIDTHS, [len(part) for part in centers])
+    offsets = (np.arange(n_times) - np.hstack(centers)[:, None]) / widths[:, None]
+    return np.exp2(-np.minimum(4 * offsets**2, 60)), widths
 
 
 def _relevance(data: Array, waves: Array) -> Array:

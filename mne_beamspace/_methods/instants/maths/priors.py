@@ -11,18 +11,17 @@ from scipy.special import expit, logsumexp, softmax
 from mne_beamspace._core import Array
 
 _N_NEIGHBOURS = 19  # a point of a cubic grid, with those across its faces and edges
-_STEP_RATES = (5.0, 50.0, 500.0)  # per second: a source at rest, drifting and running
-_JUMP_RATE = 5.0  # per second; responses have a few stages, and most flanks are no jump
+_STEP_RATE = 6.0  # per independent sample; at 1, real sources were held back
+_JUMP_RATE = 0.2  # likewise; a peak of a response lasts for a few such samples
 _FOCUS = 0.008  # metres; the events of one focus are allowed this standard deviation
 _N_POINTS = 24  # that stand for one event's posterior
 _NEW_FOCUS = (0.1, 0.3, 0.6, 1.0)  # chances that an event is unlike all the others
 
 
-def follow(evidence: Array, positions: Array, sfreq: float) -> Array:
+def follow(evidence: Array, positions: Array, durations: Array) -> Array:
     """Get the prior of each sample's position, given all the other samples.
 
     The position is a Markov chain that stays, steps to a neighbour or jumps anywhere.
-    The rate of steps is the one under which the data are likeliest.
 
     Parameters
     ----------
@@ -30,8 +29,8 @@ def follow(evidence: Array, positions: Array, sfreq: float) -> Array:
         Log likelihoods, as of independent samples.
     positions : ndarray, shape (n_sources, 3)
         The source points.
-    sfreq : float
-        The sampling rate.
+    durations : ndarray, shape (n_times,)
+        The share of one independent sample that each is.
 
     Returns
     -------
@@ -39,23 +38,24 @@ def follow(evidence: Array, positions: Array, sfreq: float) -> Array:
         Probabilities.
     """
     likelihood, steps = softmax(evidence, axis=1), _steps(positions)
-    jump = -np.expm1(-_JUMP_RATE / sfreq)
-    stay = sparse.identity(len(positions), format="csr")
-    shares = -np.expm1(-np.array(_STEP_RATES) / sfreq)
-    moves = [(1 - jump) * ((1 - share) * stay + share * steps) for share in shares]
 
-    def support(move: sparse.csr_matrix) -> float:
-        pairs = zip(_predict(likelihood, move, jump), likelihood)
-        return sum(np.log(prior @ seen) for prior, seen in pairs)
+    def predict(order: int) -> Iterator[Array]:
+        """Yield the distribution of each position, given the samples before it."""
+        prior = np.full(len(positions), 1 / len(positions))
+        for seen, duration in zip(likelihood[::order], durations[::order]):
+            yield prior
+            step, jump = -np.expm1(-duration * np.array([_STEP_RATE, _JUMP_RATE]))
+            known = prior * seen / (prior @ seen)
+            moved = (1 - step) * known + step * (steps @ known)
+            prior = (1 - jump) * moved + jump / len(positions)
 
-    move = max(moves, key=support)
-    priors = np.array(list(_predict(likelihood, move, jump)))
-    for prior, later in zip(priors[::-1], _predict(likelihood[::-1], move, jump)):
+    priors = np.array(list(predict(1)))
+    for prior, later in zip(priors[::-1], predict(-1)):
         prior *= later / (prior @ later)
     return priors
 
 
-def gather(evidence: Array, positions: Array) -> Array:
+def gather(evidence: Array, odds: Array, positions: Array) -> Array:
     """Get the prior of each event's position, given all the other events.
 
     An event comes from near another one, or from anywhere. The chance of the latter is
@@ -63,8 +63,8 @@ def gather(evidence: Array, positions: Array) -> Array:
 
     Parameters
     ----------
-    evidence : ndarray, shape (n_events, n_sources)
-        The log odds of a dipole against none.
+    evidence, odds : ndarray, shape (n_events, n_sources)
+        The log likelihood of each place, and the log odds of a dipole there.
     positions : ndarray, shape (n_sources, 3)
         The source points.
 
@@ -74,7 +74,7 @@ def gather(evidence: Array, positions: Array) -> Array:
         Probabilities.
     """
     likelihood, even = softmax(evidence, axis=1), 1 / len(positions)
-    present = presence(evidence, np.array(even))[:, None]
+    present = expit(logsumexp(odds, axis=1, keepdims=True) + np.log(even))
     votes = present * [_blur(row, positions) for row in likelihood]
     others = (votes.sum(axis=0) - votes).clip(0) + 1e-3 * even
     others /= others.sum(axis=1, keepdims=True)
@@ -82,11 +82,6 @@ def gather(evidence: Array, positions: Array) -> Array:
     new = max(_NEW_FOCUS, key=lambda x: np.log(x * even + (1 - x) * foreseen).sum())
     new = max(new, 1 / len(evidence))
     return new * even + (1 - new) * others
-
-
-def presence(evidence: Array, priors: Array) -> Array:
-    """Get the probability of a dipole against none, at even odds beforehand."""
-    return expit(logsumexp(evidence + np.log(priors), axis=-1))
 
 
 def _steps(positions: Array) -> sparse.csr_matrix:
@@ -98,16 +93,6 @@ def _steps(positions: Array) -> sparse.csr_matrix:
     links.resize(n_sources, n_sources)
     links = links.minimum(links.T)
     return links + sparse.diags(1 - links @ np.ones(n_sources))
-
-
-def _predict(
-    likelihood: Array, move: sparse.csr_matrix, jump: float
-) -> Iterator[Array]:
-    """Yield the distribution of each sample's position, given those before it."""
-    prior = np.full(likelihood.shape[1], 1 / likelihood.shape[1])
-    for seen in likelihood:
-        yield prior
-        prior = move @ (prior * seen / (prior @ seen)) + jump / len(prior)
 
 
 def _blur(probabilities: Array, positions: Array) -> Array:
