@@ -42,7 +42,8 @@ class Moments:
         matrix = csd.get_data(index=index)
         size = np.sqrt(np.abs(matrix.diagonal()))
         usable = np.flatnonzero(np.isfinite(size) & (size > 0))
-        coherency = (matrix[np.ix_(usable, usable)] / size[usable]).T / size[usable]
+        with np.errstate(invalid="ignore"):  # refused later, by the channels' names
+            coherency = (matrix[np.ix_(usable, usable)] / size[usable]).T / size[usable]
         finite = len(usable) > 0 and np.isfinite(coherency).all()
         nfree = round(count_spectral_samples(coherency)) if finite else 1
         cov = mne.Covariance(matrix.real, list(csd.ch_names), [], csd.projs, nfree)

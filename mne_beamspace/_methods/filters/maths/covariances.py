@@ -33,8 +33,8 @@ def count_spectral_samples(csd: Array) -> float:
     """
     whitener = range_whitener(csd.real)
     lagged, rank = np.sum(transformed(whitener, csd.imag) ** 2), len(whitener)
-    if lagged < 1e-12:  # a real matrix, about which only its rank tells
-        return rank if rank < len(csd) else MANY_SAMPLES
+    if lagged < 1e-12:  # no sampling error: a model, or a simulation without noise
+        return MANY_SAMPLES
     return min(1 + rank * (rank - 1) / lagged, MANY_SAMPLES)
 
 
