@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 
+import mne_beamspace as mb
 from mne_beamspace.datasets._simulation import normal_gain, pulse
 
 WINDOW = {"tmin": 0.03, "tmax": 0.09}
@@ -31,5 +32,4 @@ def dipole_response(info, bem, trans, position, orientation, amplitude=50e-9):
 
 def peak(stc, forward):
     """The position of a map's highest point."""
-    values = stc.copy().expand([s["vertno"] for s in forward["src"]]).data[:, 0]
-    return forward["source_rr"][values.argmax()]
+    return forward["source_rr"][mb.expand(stc, forward).data[:, 0].argmax()]

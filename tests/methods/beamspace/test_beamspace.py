@@ -260,6 +260,15 @@ def test_a_failed_save_keeps_the_old_file(beamspace, tmp_path, monkeypatch):
     assert mb.read_beamspace(path).error == beamspace.error
 
 
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_overwriting_keeps_the_permissions(beamspace, tmp_path, mode):
+    (path := tmp_path / "a.h5").touch()
+    path.chmod(mode)
+    before = path.stat().st_mode
+    beamspace.save(path, overwrite=True)
+    assert path.stat().st_mode == before
+
+
 def test_sphere_selects_the_sources_within_its_radius(grads, volume_forward):
     ball = mb.Sphere(np.array([-0.04, 0.0, 0.08]), 0.021)
     inside = np.linalg.norm(volume_forward["source_rr"] - ball.center, axis=1) < 0.021

@@ -356,3 +356,22 @@ def test_real_auditory_response(sample):
     theirs = beamformer.apply_lcmv(evoked, beamformer.make_lcmv(*args, **options))
     ours = beamformer.apply_lcmv(evoked, mb.make_lcmv(*args, **options, beamspace=None))
     assert_allclose(ours.data, theirs.data, atol=1e-4 * np.abs(theirs.data).max())
+
+
+def test_dics_refuses_data_with_other_projectors(rhythm, forward, label):
+    filters = mb.make_dics(rhythm.info, forward, cross_spectrum(rhythm), label=label)
+    evoked = rhythm.average()
+    assert np.isfinite(beamformer.apply_dics(evoked, filters).data).all()
+    evoked.add_proj(mne.compute_proj_evoked(evoked, n_grad=1, n_mag=0)).apply_proj()
+    with pytest.raises(ValueError, match="SSP projections .* do not match"):
+        beamformer.apply_dics(evoked, filters)
+
+
+def test_unusual_calls_that_mne_takes(epochs, forward, label):
+    first = epochs.info, forward, covariance(epochs)
+    rank = {"meg": 306, "eeg": 0}
+    rest = None, label, None, rank, "unit-noise-gain-invariant", False, None, "matrix"
+    np.testing.assert_array_equal(
+        mb.make_lcmv(*first, np.array(0.05), *rest, False)["weights"],
+        mb.make_lcmv(*first, label=label)["weights"],
+    )
