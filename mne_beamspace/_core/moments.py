@@ -48,7 +48,8 @@ def fit_time_courses(
     bases = [_basis(dipole, rotating) for dipole in dipoles]
     fields = np.vstack([gain for gain, _ in bases]) @ stats.whitener.T
     data = stats.whitener @ stats.average
-    weights = np.linalg.lstsq(fields.T, data, rcond=1e-8)[0]
+    unmixing = np.linalg.pinv(fields.T, 1e-8)
+    weights = unmixing @ data
     residual = stats.over_time(data - fields.T @ weights)
     gof = goodness_of_fit(stats.over_time(data), residual)
     misfit = np.sum(residual**2, axis=0)
@@ -63,7 +64,7 @@ def fit_time_courses(
     courses = []
     for dipole, (_, axes), part in zip(dipoles, bases, parts):
         orientation, amplitude = _polar(weights[part].T @ axes, dipole, rotating)
-        amplitude = stats.over_time(amplitude[None])[0]
+        amplitude = stats.amplitude(amplitude, unmixing[part] @ stats.whitener)
         courses.append(TimeCourse(dipole, orientation, amplitude, gof, misfit, n_free))
     energies = [np.sum((fields[part].T @ weights[part]) ** 2) for part in parts]
     return [courses[i] for i in np.argsort(energies)[::-1]]

@@ -51,6 +51,13 @@ class Trials:
         weights = self.precisions / np.sqrt(self.precisions.sum())
         return np.tensordot(weights, self.data, 1)
 
+    @property
+    def conditions(self) -> list[Array]:
+        """The epochs of each condition. Without a contrast, all are of one."""
+        if self.first is None:
+            return [np.arange(len(self.data))]
+        return [np.flatnonzero(self.first), np.flatnonzero(~self.first)]
+
     def mask(self, part: slice) -> Array:
         """Mask some of the samples."""
         mask = np.zeros(self.data.shape[2], dtype=bool)
@@ -113,6 +120,10 @@ class Statistics:
         """Get what is reported of rows that were fitted to ``average``."""
         return courses
 
+    def amplitude(self, course: Array, filters: Array) -> Array:
+        """Get what is reported of a dipole's moment, which these filters give."""
+        return self.over_time(course[None])[0]
+
 
 class CovarianceStatistics(Statistics):
     """Statistics whose signal is the root of a covariance's excess over the noise."""
@@ -172,6 +183,7 @@ class Estimator:
     top_frequency: float | None = field(default=None, kw_only=True)
     spectrum: Array | None = field(default=None, kw_only=True)
     summary: type[Statistics] = field(default=Statistics, kw_only=True)
+    is_linear = True  # whether a summary is an average of the windows and responses
 
     def __call__(self, counts: Array | None = None) -> Statistics:
         """Summarize the epochs, each counted ``counts`` times (by default once)."""

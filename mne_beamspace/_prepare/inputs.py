@@ -21,6 +21,7 @@ from mne_beamspace._prepare.noise.given import (
     PublishedCovarianceData,
     WindowData,
 )
+from mne_beamspace._prepare.noise.induced import InducedData
 from mne_beamspace._prepare.noise.learnt import EventData, ResidualData
 from mne_beamspace._prepare.noise.model import NoiseModel
 from mne_beamspace._prepare.options import Options
@@ -73,6 +74,12 @@ def read_inputs(
         check_choice("A string for noise_cov", noise_cov, ["window"])
         _check_published(options)
         noise_cov = None
+    check_choice("induced", options.induced, [True, False])
+    if options.induced:
+        hint = "An average has lost what is not locked in phase."
+        if isinstance(inst, mne.Covariance):
+            hint = "Pass a covariance of the band without induced, and a noise_cov."
+        check_type("With induced, the data", inst, mne.BaseEpochs, hint=hint)
     first = None
     if options.contrast is not None:
         inst, first = select_conditions(inst, options.contrast)
@@ -96,6 +103,8 @@ def read_inputs(
         )
         if published:
             noise = WindowData(data)
+        elif options.induced:
+            noise = InducedData.of(data, noise_cov, first, options.band)
         elif first is not None:
             noise = ContrastData(data, noise_cov, first)
         else:
@@ -151,10 +160,10 @@ def _default_model(
 
 
 def _check_published(options: Options) -> None:
-    if options.contrast is not None:
+    if options.contrast is not None or options.induced:
         raise ValueError(
-            "The published methods know no contrast. Use noise_cov=None, or a "
-            "Covariance."
+            "The published methods know no contrast and no induced activity. Use "
+            "noise_cov=None, or a Covariance."
         )
 
 

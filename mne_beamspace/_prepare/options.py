@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import mne
 
+from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._prepare.conditions import Contrast
 from mne_beamspace._prepare.design_record import BeamspaceLike
 from mne_beamspace._prepare.lattice import BemLike, TransLike
@@ -27,4 +28,12 @@ class Options:
     rank: Rank = None
     info: mne.Info | None = None
     contrast: Contrast = None
+    induced: bool = False
+    fmin: float | None = None
+    fmax: float | None = None
     single_events: bool = False  # no keyword: the epochs need not share a response
+
+    @property
+    def band(self) -> Band:
+        """The frequencies."""
+        return self.fmin, self.fmax

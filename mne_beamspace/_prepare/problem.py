@@ -92,7 +92,7 @@ def prepare(
 
     With ``null``, nothing that is estimated depends on the signs of the epochs.
     """
-    check_data(method, inst)
+    check_data(method, inst, options)
     inputs = read_inputs(inst, forward, label, options)
     if null:
         inputs = replace(inputs, noise=inputs.noise.for_test())
@@ -127,7 +127,7 @@ def make_problem(
         data = data.then(spectrum(data.anatomy.region)[1])
     sources = method.candidates(region.sources(data.space))
     count = _check_n_dipoles(n_dipoles, method, sources)
-    shared, times = inputs.noise.estimate(data, method.band), inputs.noise.times
+    shared = inputs.noise.estimate(data._replace(sources=sources), method.band)
     if shared.top_frequency is not None:
         warn(
             f"All above {shared.top_frequency:.3g} Hz was left out, as the window is "
@@ -141,15 +141,20 @@ def make_problem(
         sources,
         data.trials,
         shared,
-        times,
+        inputs.noise.times,
         count,
         head,
         samples,
     )
 
 
-def check_data(method: Method, inst: Instance) -> None:
-    """Refuse a kind of data that a method does not take."""
+def check_data(method: Method, inst: Instance, options: Options) -> None:
+    """Refuse a kind of data, or a band, that a method does not take."""
+    if not options.induced and options.band not in [(None, None), method.band]:
+        raise ValueError(
+            f"In {method.name}, fmin and fmax go with induced=True. For the band of an "
+            "evoked response, use mldf."
+        )
     extra = [mne.Covariance] if method.takes_covariance else []
     check_instance(inst, mne.BaseEpochs, mne.Evoked, *extra)
 

@@ -115,6 +115,8 @@ def noise_variance(problem: Problem, stats: Statistics) -> float:
     """Get the variance of the noise in a sample of the whitened average."""
     if problem.trials is None:
         return 1 / stats.n_samples
+    if not problem.shared.is_linear:  # the average is the signal, and has no time axis
+        return float(stats.weights @ stats.weights)
     windows = problem.summarize.windows
     given = isinstance(problem.shared.noise, FixedNoise)
     if len(windows) == 1:

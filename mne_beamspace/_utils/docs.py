@@ -64,6 +64,17 @@ contrast : tuple of str | None
     Two conditions of the ``Epochs``, such as ``("rare", "common")``, to localize the
     first minus the second. Each is a name, a list of names or a query of the metadata.
 """,
+    "induced": """
+induced : bool
+    Whether to localize a change of power between ``fmin`` and ``fmax`` that is not
+    locked in phase: against the baseline or, with ``contrast``, the other condition.
+    A dipole then has one row, and its amplitude is the root of the change in its mean
+    square moment, negative for a decrease.
+""",
+    "band": """
+fmin, fmax : float | None
+    The band in Hz, for ``induced``.
+""",
     "rng": """
 rng : int | numpy.random.Generator | None
     The seed or generator.

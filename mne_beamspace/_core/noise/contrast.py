@@ -45,6 +45,22 @@ def differences(trials: Trials, first: Array) -> Trials:
     return replace(trials, data=data, precisions=trials.precisions * sizes**2)
 
 
+def within_conditions(data: Array, precisions: Array, groups: list[Array]) -> Array:
+    """Subtract from each epoch the weighted average of its condition."""
+    residuals = np.empty_like(data)
+    for group in groups:
+        residuals[group] = data[group] - np.average(data[group], 0, precisions[group])
+    return residuals
+
+
+def residual_shares(precisions: Array, groups: list[Array]) -> Array:
+    """Get the share of each epoch's noise power that its residual keeps."""
+    shares = np.empty(len(precisions))
+    for group in groups:
+        shares[group] = 1 - precisions[group] / precisions[group].sum()
+    return shares
+
+
 def weigh_within(trials: Trials, first: Array, anatomy: Anatomy) -> Trials:
     """Weigh the epochs by their noise, of which the difference is no part."""
     rough = differences(weigh_epochs(trials, anatomy, centered=True), first)

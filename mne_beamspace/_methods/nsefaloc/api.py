@@ -31,6 +31,9 @@ def nsefaloc(
     trans: TransLike = None,
     rank: Rank = None,
     contrast: Contrast = None,
+    induced: bool = False,
+    fmin: float | None = None,
+    fmax: float | None = None,
     model: str = "covariance",
     baseline: Baseline = "auto",
     n_basis: int | None = None,
@@ -56,6 +59,11 @@ def nsefaloc(
     {bem}
     {rank}
     {contrast}
+    induced : bool
+        Refused, since the method needs a waveform that the epochs share. Use
+        :func:`mldf` or :func:`find_sources`.
+    fmin, fmax : float | None
+        Likewise.
     model : "covariance" | "factors"
         What stands for all activity but the dipole: a full covariance, which has a
         closed form, or a few interference factors, fitted by EM at each source.
@@ -97,6 +105,9 @@ def nsefaloc(
         trans=trans,
         rank=rank,
         contrast=contrast,
+        induced=induced,
+        fmin=fmin,
+        fmax=fmax,
     )
     method = Nsefaloc(model, baseline, n_basis, n_noise_factors, n_interference)
     return localize(method, inst, forward, label, options)

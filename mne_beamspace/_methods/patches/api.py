@@ -104,6 +104,7 @@ def patch_glrt(
     noise_cov: NoiseLike = None,
     rank: Rank = None,
     contrast: Contrast = None,
+    induced: bool = False,
     fmin: float | None = None,
     fmax: float | None = None,
     verbose: Verbose = None,
@@ -128,6 +129,7 @@ def patch_glrt(
     {noise_cov}
     {rank}
     {contrast}
+    {induced}
     fmin, fmax : float | None
         The band of the response in Hz, as in :func:`mldf`.
     %(verbose)s
@@ -157,6 +159,9 @@ def patch_glrt(
         noise_cov=noise_cov,
         rank=rank,
         contrast=contrast,
+        induced=induced,
+        fmin=fmin,
+        fmax=fmax,
     )
     scan = prepare_patches(
         epochs, forward, patches, PatchModel(fmin, fmax), alpha, options

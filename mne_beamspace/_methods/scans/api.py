@@ -34,6 +34,7 @@ def mldf(
     trans: TransLike = None,
     rank: Rank = None,
     contrast: Contrast = None,
+    induced: bool = False,
     fmin: float | None = None,
     fmax: float | None = None,
     rotating: bool = False,
@@ -56,6 +57,7 @@ def mldf(
     {bem}
     {rank}
     {contrast}
+    {induced}
     fmin, fmax : float | None
         The band of the response in Hz. Without either, a smooth response is favoured
         as far as the data agree; with ``noise_cov="window"``, all frequencies count.
@@ -84,6 +86,9 @@ def mldf(
         trans=trans,
         rank=rank,
         contrast=contrast,
+        induced=induced,
+        fmin=fmin,
+        fmax=fmax,
     )
     return localize(Mldf(fmin, fmax, rotating), inst, forward, label, options)
 
@@ -104,6 +109,9 @@ def music(
     trans: TransLike = None,
     rank: Rank = None,
     contrast: Contrast = None,
+    induced: bool = False,
+    fmin: float | None = None,
+    fmax: float | None = None,
     info: mne.Info | None = None,
     verbose: Verbose = None,
 ) -> Localization:
@@ -113,7 +121,7 @@ def music(
     ----------
     inst : mne.Epochs | mne.Evoked | mne.Covariance
         The data. From Epochs, the response that is locked to the stimulus is
-        localized; for induced activity, pass its covariance.
+        localized, unless ``induced`` is set.
     {forward}
     {label}
     {window}
@@ -123,6 +131,8 @@ def music(
     {bem}
     {rank}
     {contrast}
+    {induced}
+    {band}
     {info}
     %(verbose)s
 
@@ -146,6 +156,9 @@ def music(
         trans=trans,
         rank=rank,
         contrast=contrast,
+        induced=induced,
+        fmin=fmin,
+        fmax=fmax,
         info=info,
     )
     return localize(Music(), inst, forward, label, options)
@@ -167,6 +180,9 @@ def mvb(
     trans: TransLike = None,
     rank: Rank = None,
     contrast: Contrast = None,
+    induced: bool = False,
+    fmin: float | None = None,
+    fmax: float | None = None,
     info: mne.Info | None = None,
     verbose: Verbose = None,
 ) -> Localization:
@@ -176,7 +192,7 @@ def mvb(
     ----------
     inst : mne.Epochs | mne.Evoked | mne.Covariance
         The data. From Epochs, the response that is locked to the stimulus is
-        localized; for induced activity, pass its covariance.
+        localized, unless ``induced`` is set.
     {forward}
     {label}
     {window}
@@ -186,6 +202,8 @@ def mvb(
     {bem}
     {rank}
     {contrast}
+    {induced}
+    {band}
     {info}
     %(verbose)s
 
@@ -208,6 +226,9 @@ def mvb(
         trans=trans,
         rank=rank,
         contrast=contrast,
+        induced=induced,
+        fmin=fmin,
+        fmax=fmax,
         info=info,
     )
     return localize(Mvb(), inst, forward, label, options)

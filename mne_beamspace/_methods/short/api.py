@@ -33,6 +33,9 @@ def gmusic(
     trans: TransLike = None,
     rank: Rank = None,
     contrast: Contrast = None,
+    induced: bool = False,
+    fmin: float | None = None,
+    fmax: float | None = None,
     info: mne.Info | None = None,
     verbose: Verbose = None,
 ) -> Localization:
@@ -52,6 +55,8 @@ def gmusic(
     {bem}
     {rank}
     {contrast}
+    {induced}
+    {band}
     {info}
     %(verbose)s
 
@@ -78,6 +83,9 @@ def gmusic(
         trans=trans,
         rank=rank,
         contrast=contrast,
+        induced=induced,
+        fmin=fmin,
+        fmax=fmax,
         info=info,
     )
     return localize(GMusic(), inst, forward, label, options)
@@ -99,6 +107,9 @@ def saffire(
     trans: TransLike = None,
     rank: Rank = None,
     contrast: Contrast = None,
+    induced: bool = False,
+    fmin: float | None = None,
+    fmax: float | None = None,
     model_error: float = 0.1,
     verbose: Verbose = None,
 ) -> Localization:
@@ -120,6 +131,8 @@ def saffire(
     {bem}
     {rank}
     {contrast}
+    {induced}
+    {band}
     model_error : float
         The expected error of the lead fields, as a fraction of their norm. What an
         error of this size could cause is not taken for a source.
@@ -146,5 +159,8 @@ def saffire(
         trans=trans,
         rank=rank,
         contrast=contrast,
+        induced=induced,
+        fmin=fmin,
+        fmax=fmax,
     )
     return localize(method, inst, forward, label, options)

@@ -116,7 +116,7 @@ class CovarianceData(NoiseModel):
 
     def estimate(self, data: Projected, band: Band) -> Estimator:
         """Take for the signal what the covariance has in excess of the noise."""
-        space, anatomy, _ = data
+        space, anatomy = data.space, data.anatomy
         matrix = space.covariance(self.data)
         if self.known_cov is not None:
             whitener = _fixed_noise(self.known_cov, space, anatomy).whitener

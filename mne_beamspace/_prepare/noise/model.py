@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.noise.shrinkage import (
     Anatomy,
@@ -27,11 +28,12 @@ class Samples(NamedTuple):
 
 
 class Projected(NamedTuple):
-    """Data in a space, with the anatomy there."""
+    """Data in a space, with the anatomy there and, once it is cut, the sources."""
 
     space: Space
     anatomy: Anatomy
     trials: Trials | None
+    sources: Sources | None = None
 
     def then(self, rows: Array) -> "Projected":
         """Map all into fewer or other dimensions."""

@@ -34,7 +34,6 @@ from mne_beamspace._workflows.confidence.maths.resampling import (
     DipoleTask,
     PatchTask,
     Resamples,
-    conditions_of,
     hold_noise,
     share_out,
 )
@@ -130,14 +129,14 @@ class _Plan:
         """Summarize all the data, set up the draws, and ready the sources for them."""
         n_epochs, summarize = len(epochs_of(problem).data), problem.summarize
         n_drawn, stats = self.n_drawn or n_epochs, summarize(None)
-        groups = conditions_of(epochs_of(problem))
+        groups = epochs_of(problem).conditions
         _check_conditions(groups)
         _check_epochs(problem, stats, n_epochs, n_drawn)
         nulls = interference(problem, stats)
         stats = stats.without(nulls)
         # The noise is estimated anew for a shorter experiment, which would know it less
         # well, and for the published methods, whose scatter comes largely from it.
-        if problem.method.has_posterior and n_drawn == n_epochs:
+        if problem.method.has_posterior and n_drawn == n_epochs and summarize.is_linear:
             summarize, nulls = hold_noise(summarize, stats, groups), nulls[:0]
             sources = prepare_for(sources, stats.whitener)
         sizes = share_out(n_drawn, groups)

@@ -128,7 +128,9 @@ class _Test:
         method = problem.method
         flipper = Flipper(method, problem.shared, epochs_of(problem))
         if method.has_posterior:  # all patterns share one whitener
-            candidates = prepare_for(candidates, problem.shared(None).whitener)
+            candidates = prepare_for(
+                candidates, problem.shared.noise(np.ones(len(flipper.trials.data)))[0]
+            )
         return cls(flipper, Scores(method, candidates, problem.n_dipoles or 1), to_stc)
 
 

@@ -12,11 +12,12 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources, project, safe_inverse
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.moments import TimeCourse, fit_time_courses
+from mne_beamspace._core.noise.contrast import residual_shares, within_conditions
 from mne_beamspace._core.noise.estimators import FixedNoise
 from mne_beamspace._core.refine import Lattice, refine
 from mne_beamspace._core.scan import Scan
 from mne_beamspace._core.search import Fit, Found
-from mne_beamspace._core.statistics import Estimator, Statistics, Trials
+from mne_beamspace._core.statistics import Estimator, Statistics
 
 # What is kept of one dipole in one resample, at the sample where it is strongest.
 RECORD = np.dtype(
@@ -113,7 +114,8 @@ class DipoleTask:
         """Get ``(n_resamples, n_dipoles)`` records."""
         summarize = self.resamples.summarize
         if (
-            isinstance(summarize.noise, FixedNoise)
+            summarize.is_linear
+            and isinstance(summarize.noise, FixedNoise)
             and len(self.resamples.nulls) == 0
             and len(self.reference) == 1
             and self.refinement is None
@@ -180,13 +182,6 @@ def match(reference: Array, positions: Array) -> Array:
     return linear_sum_assignment(cdist(reference, positions, "sqeuclidean"))[1]
 
 
-def conditions_of(trials: Trials) -> list[Array]:
-    """List the epochs of each condition. Without a contrast, all are of one."""
-    if trials.first is None:
-        return [np.arange(len(trials.data))]
-    return [np.flatnonzero(trials.first), np.flatnonzero(~trials.first)]
-
-
 def share_out(n_drawn: int, groups: list[Array]) -> list[int]:
     """Divide a number of epochs among the conditions, in proportion and 1 at least."""
     if len(groups) == 1:
@@ -211,20 +206,17 @@ def hold_noise(
     colour = np.linalg.pinv(estimator.noise(np.ones(n_epochs))[0])
     precisions = np.broadcast_to(estimator.precisions, n_epochs)
     originals = estimator.windows, estimator.responses
-    residuals = [_residuals(data, precisions, groups) for data in originals]
+    residuals = [within_conditions(data, precisions, groups) for data in originals]
     for fold in range(n_folds):
         held = np.arange(n_epochs) % n_folds == fold
         whitener = estimator.noise((~held).astype(float))[0]
         transfer = colour @ ((whitener @ colour).T @ whitener)
         for out in residuals:
             out[held] = transfer @ out[held]
-    # An average holds a share of each epoch's noise, which the residuals then lack.
-    lacking = np.zeros(n_epochs)
-    for group in groups:
-        lacking[group] = precisions[group] / precisions[group].sum()
-    scaling = safe_inverse(np.sqrt(1 - lacking))[:, None, None]
+    scaling = safe_inverse(np.sqrt(residual_shares(precisions, groups)))[:, None, None]
     windows, responses = (
-        np.average(data, 0, precisions) + _residuals(scaling * out, precisions, groups)
+        np.average(data, 0, precisions)
+        + within_conditions(scaling * out, precisions, groups)
         for data, out in zip(originals, residuals)
     )
     noise = FixedNoise(stats.whitener, stats.n_samples)
@@ -239,14 +231,6 @@ def confidence_radius(distances: Array, level: float, spacing: Array) -> Array:
     """
     grid = _GRID_SPREAD * spacing * np.sqrt(special.chdtri(3, 1 - level))
     return np.hypot(np.quantile(distances, level, axis=-1), grid)
-
-
-def _residuals(data: Array, precisions: Array, groups: list[Array]) -> Array:
-    """Subtract from each epoch the weighted average of its condition."""
-    residuals = np.empty_like(data)
-    for group in groups:
-        residuals[group] = data[group] - np.average(data[group], 0, precisions[group])
-    return residuals
 
 
 def _lone_records(
