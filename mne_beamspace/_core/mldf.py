@@ -40,9 +40,9 @@ class Mldf(Method):
         """Get the paper's form."""
         return PublishedMldf(self.fmin, self.fmax, self.rotating)
 
-    def count(self, stats: Statistics, sources: Sources) -> int:
+    def count(self, stats: Statistics, sources: Sources, background: Sources) -> int:
         """Count the sources that are more likely there than not."""
-        return count_sources(stats, sources)
+        return count_sources(stats, sources, background)
 
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""

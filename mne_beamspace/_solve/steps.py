@@ -79,7 +79,8 @@ def count_dipoles(problem: Problem, stats: Statistics) -> int:
     """Get the number of dipoles that was asked for, or else count them."""
     if problem.n_dipoles is not None:
         return problem.n_dipoles
-    count = problem.method.count(stats, problem.sources)
+    background = problem.region.background().sources(problem.space)
+    count = problem.method.count(stats, problem.sources, background)
     decide("Number of sources", f"Counted {count} source(s)")
     if count == 0:
         warn("No source stands out from the noise. Returning the best single dipole.")

@@ -20,14 +20,16 @@ from mne_beamspace._core.rank import spectrum
 from mne_beamspace._core.statistics import Statistics
 
 # Error of a field in any one direction, as a share of its energy. A head that is off
-# by 4 mm and 3 degrees leaves ghosts with less; more hides weak and close sources.
+# by 4 mm and 3 degrees leaves false sources with less; more hides close ones.
 _FIELD_ERROR = 0.002
-_MAX_COMPONENTS = 6  # the components of a longer window are mostly noise
-_FAINTEST = 20.0  # energy over the noise, below which no source can be told from it
-_N_SIZES = 5  # steps of about three, finer than one response can tell
+# Error of each channel, as a share of the response's power. Real EEG is smoother than
+# a template's dipoles, and without this a large response can fit none of them.
+_CHANNEL_ERROR = 0.004
+_LOOSE = 0.15  # variance along the cortex; with less, a tilted source is split in two
+_FAINTEST = 25.0  # energy over the noise, below which no source can be told from it
+_LEAST_NOISE = 0.5  # of the stated variance, which errs high by up to this factor
 _NOISE_LEVELS = (1.0, 1.2, 1.5, 2.0, 3.0)  # a whitener from few samples lets more pass
 _DIFFUSE_LEVELS = (0.0, 0.3, 1.0, 3.0, 10.0)  # in its strongest direction, over noise
-_N_BACKGROUND = 1000  # sources, which settle the diffuse covariance
 _DEPTH = 0.5  # a weak source is more common than a strong one, by this power of energy
 
 
@@ -81,7 +83,8 @@ class Model:
         root = np.linalg.cholesky(np.eye(len(known)) + weighted @ known.T)
         taken = np.linalg.solve(root, weighted)
         rest = self.signal / self.noises[noise] - self.signal @ taken.T @ taken
-        products = np.vstack([taken, rest]) @ self.gain.reshape(-1, n_dims).T
+        rows = np.vstack([taken, rest], dtype=self.gain.dtype)
+        products = rows @ self.gain.reshape(-1, n_dims).T
         products = products.reshape(-1, n_orient, n_points)
         gram = self._gram(noise) - _outer(products[: len(known)])
         return log_odds(
@@ -100,8 +103,9 @@ class Model:
 
     def _gram(self, noise: int) -> Array:
         if noise not in self._grams:
-            weighted = self.gain / self.noises[noise]
-            self._grams[noise] = np.einsum("osd,psd->ops", weighted, self.gain)
+            weighted = self.gain / self.noises[noise].astype(self.gain.dtype)
+            gram = np.einsum("osd,psd->ops", weighted, self.gain)
+            self._grams[noise] = gram.astype(float)
         return self._grams[noise]
 
 
@@ -125,15 +129,11 @@ def log_odds(gram: Array, scatter: Array, sizes: Array, n_components: float) -> 
     return (powers @ np.array(energies) / volume - n_components * np.log(volume)) / 2
 
 
-def make_model(
-    stats: Statistics, sources: Sources, background: Sources | None = None
-) -> Model:
-    """Set up the model. ``background`` samples the brain, if ``sources`` do not."""
-    background = sources if background is None else background
-    sample = background[:: -(-len(background) // _N_BACKGROUND)]
-    fields = _with_prior(sample).reshape(-1, sample.gain.shape[2]) @ stats.whitener.T
-    diffuse, modes = spectrum(fields.T @ fields)
-    diffuse = diffuse.clip(0) / (diffuse[0] or 1.0)
+def make_model(stats: Statistics, sources: Sources, background: Sources) -> Model:
+    """Set up the model. ``background`` samples the whole brain."""
+    brain = _with_prior(background).reshape(-1, background.gain.shape[2])
+    stats = _with_channel_error(_with_measured_noise(stats, brain))
+    diffuse, modes = _diffuse_spectrum(stats, brain)
     levels = np.array(list(product(_NOISE_LEVELS, _DIFFUSE_LEVELS)))
 
     gain = _with_prior(sources).swapaxes(0, 1) @ (modes @ stats.whitener).T
@@ -141,41 +141,65 @@ def make_model(
     gain *= safe_inverse(np.sqrt(power))[:, None]
     prior = (power / (power.max() or 1.0)) ** _DEPTH + 1e-12
 
-    signal, n_components = _components(stats)
-    largest = max(2 / _FIELD_ERROR, _FAINTEST * n_components)
+    n_components = float(np.sum(stats.weights**2))
     return Model(
-        signal @ modes.T,
+        _components(stats) @ modes.T,
         n_components,
-        gain,
+        np.ascontiguousarray(gain, np.float32),  # which halves the time of a scan
         np.log(prior / prior.sum()),
-        np.geomspace(_FAINTEST / n_components, largest / 2, _N_SIZES),
+        _sizes(n_components),
         levels[:, :1] + levels[:, 1:] * diffuse,
     )
 
 
-def _components(stats: Statistics) -> tuple[Array, float]:
-    """Get the response's leading components, each scaled by its noise and its error.
+def _diffuse_spectrum(stats: Statistics, brain: Array) -> tuple[Array, Array]:
+    """Get the eigenvalues of :math:`G`, from 1 down, and its eigenvectors as rows."""
+    fields = brain @ stats.whitener.T
+    values, modes = spectrum(fields.T @ fields)
+    return values.clip(0) / (values[0] or 1.0), modes
+
+
+def _with_measured_noise(stats: Statistics, brain: Array) -> Statistics:
+    """Rescale by the noise in the directions that the brain's sources reach least."""
+    modes = _diffuse_spectrum(stats, brain)[1]
+    quiet = modes[len(modes) // 3 :] @ stats.signal
+    level = np.median(np.mean(quiet**2, axis=0) * safe_inverse(stats.weights**2))
+    scale = np.clip(level, _LEAST_NOISE, 1) ** -0.5
+    return replace(stats, whitener=scale * stats.whitener, signal=scale * stats.signal)
+
+
+def _with_channel_error(stats: Statistics) -> Statistics:
+    """Add noise that is the same in every channel, and grows with the response."""
+    axes, gains, _ = np.linalg.svd(stats.whitener, full_matrices=False)
+    directions, energies = stats.components()
+    excess = energies[0] * (directions[:, 0] @ axes) ** 2 - 1
+    power = max(np.mean(excess * safe_inverse(gains**2)), 0)
+    power *= 1 - stats.noise_edge / max(energies[0], stats.noise_edge)
+    rows = axes.T / np.sqrt(1 + _CHANNEL_ERROR * power * gains**2)[:, None]
+    return replace(stats, whitener=rows @ stats.whitener, signal=rows @ stats.signal)
+
+
+def _components(stats: Statistics) -> Array:
+    """Get the response's components as rows, each scaled down by its own error.
 
     The error of a lead field has the time course of its source and grows with it. So
     it is noise in that component alone, and does not hide a weak source in another.
     """
     directions, energies = stats.components()
-    count = float(np.sum(stats.weights**2))
-    noise = 1.0
-    if count > _MAX_COMPONENTS:  # the strongest of many hold more than their share
-        directions = directions[:, :_MAX_COMPONENTS]
-        energies = energies[:_MAX_COMPONENTS]
-        noise = np.minimum(stats.noise_edge, energies) / energies.clip(1e-300)
-        noise = np.maximum(1, noise**2 * energies / len(directions))
-        count = len(energies)
-    scaled = energies / (noise + _FIELD_ERROR * energies)
-    keep = scaled >= min(1e-2, scaled[0])  # the rest change no odds
-    return (directions * np.sqrt(scaled)).T[keep], count
+    scaled = energies / np.hypot(1, _FIELD_ERROR * energies)
+    keep = scaled >= min(1e-2 * len(directions), scaled[0])  # the rest change no odds
+    return (directions * np.sqrt(scaled)).T[keep]
+
+
+def _sizes(n_components: float) -> Array:
+    """List the sizes of a source, the more finely the more components tell them."""
+    energies = _FAINTEST, min(n_components, 3) / _FIELD_ERROR
+    return np.geomspace(*energies, 4 + int(np.sqrt(n_components))) / n_components
 
 
 def _with_prior(sources: Sources) -> Array:
     """Get the fields of independent moments, less any that the sensors hardly see."""
-    root = prior_root(sources, np.asarray(sources.normals.any(axis=1)), 1 / 3)
+    root = prior_root(sources, np.zeros(len(sources), dtype=bool), _LOOSE)
     weighted = replace(sources, gain=root @ sources.gain)
     if sources.rank == sources.gain.shape[1]:
         return weighted.gain
@@ -183,4 +207,4 @@ def _with_prior(sources: Sources) -> Array:
 
 
 def _outer(rows: Array) -> Array:
-    return np.einsum("kos,kps->ops", rows, rows)
+    return np.einsum("kos,kps->ops", rows, rows).astype(float)

@@ -8,14 +8,14 @@ from scipy.special import expit
 from mne_beamspace._core import Array
 from mne_beamspace._core.sources.model import Model
 
-N_CHAINS = 4
+N_CHAINS = 4  # enough to show a second mode of the posterior
 
 _COUNT_RATIO = 0.5  # prior odds of each further source
 _WARM_UP = (0.2, 0.35, 0.6, 1.0)  # powers of the likelihood, so that chains part ways
 _N_ROUNDS = 4  # each of one sweep over all points, and then some over a few
-_N_SWEEPS = 12
-_N_LIKELY = 350  # points kept for each of the two below cost as much as NumPy's calls
-_N_ANYWHERE = 250
+_N_SWEEPS = 12  # in a round; all the draws give a probability within about 0.05
+_N_LIKELY = 350  # points around the sources; fewer would save little but NumPy's calls
+_N_ANYWHERE = 250  # points elsewhere, at which a faint source can appear
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,13 @@ class Chain:
         The point of each source, or -1 for none.
     intensity : ndarray, shape (n_points,)
         The expected number of sources at each point.
+    overflow : float
+        The probability of a further source, if the last draw has no room for it.
     """
 
     draws: Array
     intensity: Array
+    overflow: float
 
 
 @dataclass
@@ -62,7 +65,7 @@ def run_chain(model: Model, max_sources: int, rng: np.random.Generator) -> Chain
                 intensity[points] += expected
                 draws.append(np.where(state.points < 0, -1, points[state.points]))
         state.points = np.where(state.points < 0, -1, points[state.points])
-    return Chain(np.array(draws), intensity / len(draws))
+    return Chain(np.array(draws), intensity / len(draws), _overflow(model, state))
 
 
 def sweep(
@@ -98,6 +101,14 @@ def sweep(
     fields = model.fields(state.points[used], state.sizes[used])
     state.noise = _draw(_normalized(model.noise_evidence(fields))[0], rng)
     return expected, wanted
+
+
+def _overflow(model: Model, state: State) -> float:
+    if (state.points < 0).any():
+        return 0.0
+    evidence = model.evidence(model.fields(state.points, state.sizes), state.noise)
+    log_odds = _normalized(evidence + model.log_prior)[1]
+    return float(expit(log_odds + np.log(_COUNT_RATIO / len(evidence))))
 
 
 def _thin(

@@ -19,6 +19,7 @@ _MIN_SPREAD = 0.005  # metres along each axis; neighbours on a grid are one sour
 _MAX_SPREAD = 0.015  # a wider cloud is no longer a source at some place
 _RARE = 0.1  # share of the draws, below which a cloud is left as strays
 _STRAYS = 0.3 / 1.5e-3  # in a cubic metre: about 0.3 in a brain
+_T_PEAK = 0.0746  # the density at the centre of Student's t, at unit scale
 _N_PASSES = 3  # the assignment hardly changes after the second
 
 
@@ -58,11 +59,14 @@ class Posterior:
         The probability of each number of sources.
     intensity : ndarray, shape (n_points,)
         The expected number of sources at each point.
+    overflow : float
+        The probability that there are more sources than were allowed.
     """
 
     candidates: list[Candidate]
     counts: Array
     intensity: Array
+    overflow: float
 
     @property
     def likely(self) -> list[Candidate]:
@@ -75,9 +79,11 @@ class Posterior:
         return max((np.ptp(found.shares) for found in self.candidates), default=0.0)
 
 
-def count_sources(stats: Statistics, sources: Sources, max_sources: int = 8) -> int:
+def count_sources(
+    stats: Statistics, sources: Sources, background: Sources, max_sources: int = 8
+) -> int:
     """Count the sources that are more likely there than not, always alike."""
-    model, rng = make_model(stats, sources), np.random.default_rng(0)
+    model, rng = make_model(stats, sources, background), np.random.default_rng(0)
     chains = [run_chain(model, max_sources, rng) for _ in range(N_CHAINS)]
     return len(summarize(chains, sources.positions, max_sources).likely)
 
@@ -101,7 +107,8 @@ def summarize(chains: Sequence[Chain], positions: Array, max_sources: int) -> Po
         )
         for own, posterior in zip(members, posteriors)
     ]
-    return Posterior(candidates, counts / len(draws), intensity)
+    overflow = float(np.mean([chain.overflow for chain in chains]))
+    return Posterior(candidates, counts / len(draws), intensity, overflow)
 
 
 def _first_clouds(draws: Array, positions: Array) -> Array:
@@ -138,7 +145,7 @@ def _log_densities(members: Array, positions: Array, odds: bool) -> Array:
         spread = np.clip(spread, _MIN_SPREAD, _MAX_SPREAD)
         squares = np.sum((positions - center) ** 2, axis=1) / spread**2
         weight = share / (1.02 - share) if odds else share
-        peak = 0.0746 / spread**3
+        peak = _T_PEAK / spread**3
         row[:] = np.log(weight * peak / _STRAYS) - 3.5 * np.log1p(squares / 4)
     return logs
 

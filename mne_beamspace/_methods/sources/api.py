@@ -12,6 +12,8 @@ from mne_beamspace._core.sources.summary import Posterior, summarize
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._methods.sources.build import make_source_model
 from mne_beamspace._methods.sources.result import SourceModel
+from mne_beamspace._methods.sources.sensors import window_average
+from mne_beamspace._prepare.conditions import Contrast
 from mne_beamspace._prepare.design_record import BeamspaceLike
 from mne_beamspace._prepare.lattice import BemLike, TransLike
 from mne_beamspace._prepare.options import Options
@@ -44,6 +46,7 @@ def find_sources(
     bem: BemLike = None,
     trans: TransLike = None,
     rank: Rank = None,
+    contrast: Contrast = None,
     head_error: float = 0.005,
     rng: int | np.random.Generator | None = None,
     verbose: Verbose = None,
@@ -68,6 +71,7 @@ def find_sources(
         The most sources to consider, up to 30.
     {bem}
     {rank}
+    {contrast}
     head_error : float
         The typical distance, in metres, by which the coregistration misplaces the
         brain. It widens the credible radii and regions, and changes nothing else. With
@@ -97,12 +101,14 @@ def find_sources(
         bem=bem,
         trans=trans,
         rank=rank,
+        contrast=contrast,
     )
     problem = prepare(Mldf(), inst, forward, label, options)
     stats = statistics(problem)
     posterior = _sample(problem, stats, max_sources, generator)
-    _check_posterior(problem, posterior)
-    return make_source_model(inst, problem, stats, posterior, head_error)
+    _check_posterior(posterior, max_sources)
+    average = window_average(inst, contrast, problem.space.ch_names, problem.times)
+    return make_source_model(average, problem, stats, posterior, head_error)
 
 
 def _sample(
@@ -110,7 +116,9 @@ def _sample(
 ) -> Posterior:
     """Run independent chains, and sort their draws into sources."""
     sources = problem.sources
-    model = make_model(stats, sources)
+    model = make_model(
+        stats, sources, problem.region.background().sources(problem.space)
+    )
     n_places = min(max_sources, most_dipoles(sources))
     runs = (run_chain(model, n_places, rng) for _ in range(N_CHAINS))
     is_long = sources.gain.size > _LONG_WORK
@@ -118,7 +126,12 @@ def _sample(
     return summarize(chains, sources.positions, max_sources)
 
 
-def _check_posterior(problem: Problem, posterior: Posterior) -> None:
+def _check_posterior(posterior: Posterior, max_sources: int) -> None:
+    if posterior.overflow > 0.5 and posterior.counts[max_sources] > 0.5:
+        warn(
+            f"The response has more than max_sources={max_sources} source(s), and the "
+            "others may displace these. Raise max_sources, or use a shorter window."
+        )
     if posterior.disagreement > _MAX_DISAGREEMENT:
         warn(
             "Independent chains of the sampler disagree on a source, by "

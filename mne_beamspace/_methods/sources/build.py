@@ -1,6 +1,7 @@
 """From the posterior to dipoles, their fields and a SourceModel."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -17,7 +18,11 @@ from mne_beamspace._methods.sources.sensors import Filters, split_response
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._solve.diagnostics import check_fit
-from mne_beamspace._solve.limits import find_limits, grid_spacing
+from mne_beamspace._solve.limits import (
+    find_limits,
+    grid_spacing,
+    position_probabilities,
+)
 from mne_beamspace._solve.results import make_dipole, make_map
 from mne_beamspace._utils.logging import logger
 
@@ -25,73 +30,79 @@ _CELL = 0.35  # standard deviation of a source about its grid point, in grid spa
 _EEG_ERROR = 2.0  # a skull that is off by a factor of two doubles the error
 
 
+class _Fitted(NamedTuple):
+    """A source, its dipole, and the field of a unit moment at each channel."""
+
+    candidate: Candidate
+    course: TimeCourse
+    field: Array
+
+
 def make_source_model(
-    inst: mne.BaseEpochs | mne.Evoked,
+    average: mne.Evoked,
     problem: Problem,
     stats: Statistics,
     posterior: Posterior,
     head_error: float,
 ) -> SourceModel:
     """Fit a dipole to each likely source, and gather all that describes them."""
-    sensors = _scaled_sensors(problem.space)
-    courses, candidates, fields = _fit(problem, stats, posterior.likely, sensors)
-    logger.info(f"Found {len(courses)} source(s)")
-    posteriors = [candidate.posterior for candidate in candidates]
-    limits = find_limits(problem, stats, courses, posteriors) if courses else []
-    dipoles = [
-        make_dipole(course, problem.times, own, f"Source {number}")
-        for number, (course, own) in enumerate(zip(courses, limits), 1)
-    ]
-    whereabouts = [
-        Whereabouts(problem.sources.positions, own, _blur(problem, course, head_error))
-        for course, own in zip(courses, posteriors)
-    ]
+    fitted = _fit(problem, stats, posterior.likely) if posterior.likely else []
+    logger.info(f"Found {len(fitted)} source(s)")
+    courses, names = [source.course for source in fitted], problem.space.ch_names
+    fields = np.reshape([source.field for source in fitted], (-1, len(names)))
     amplitudes = np.reshape([c.amplitude for c in courses], (-1, len(problem.times)))
     whitener = stats.whitener @ problem.space.matrix
     return SourceModel._of(
-        dipoles,
-        np.array([candidate.probability for candidate in candidates]),
+        _make_dipoles(problem, stats, courses) if fitted else [],
+        np.array([source.candidate.probability for source in fitted]),
         posterior.counts,
         make_map(problem, posterior.intensity),
-        *split_response(inst, sensors, problem.times, fields.T @ amplitudes),
+        *split_response(average, fields.T @ amplitudes),
         region=problem.region,
-        whereabouts=whereabouts,
-        filters=Filters.of(inst.info, sensors.ch_names, whitener, fields),
+        whereabouts=[_whereabouts(problem, source, head_error) for source in fitted],
+        filters=Filters.of(average.info, names, whitener, fields),
     )
 
 
-def _fit(
-    problem: Problem, stats: Statistics, likely: list[Candidate], sensors: Space
-) -> tuple[list[TimeCourse], list[Candidate], Array]:
-    """Get the time courses, strongest first, with their candidates and fields."""
-    if not likely:
-        return [], [], np.zeros((0, len(sensors.ch_names)))
+def _fit(problem: Problem, stats: Statistics, likely: list[Candidate]) -> list[_Fitted]:
+    """Fit the sources' time courses together, and put the strongest first."""
     picks = np.array([candidate.index for candidate in likely])
     dipoles, converged = _oriented(problem, stats, picks), True
-    region = problem.region
-    seen = replace(region, indices=region.indices[picks])
-    sources = [
-        replace(seen, indices=seen.indices[[i]]).sources(sensors)
-        for i in range(len(picks))
+    # The lead fields are needed at every channel too, for the fitted response.
+    sensors, region = _scaled_sensors(problem.space), problem.region
+    scale = sensors.matrix.diagonal()
+    points = [
+        replace(region, indices=region.indices[[i]]).sources(sensors) for i in picks
     ]
     if problem.head is not None:
         lattice = problem.head.lattice(region, sensors, picks)
-        to_beamspace = problem.space.matrix / sensors.matrix.diagonal()
-        mapped = replace(lattice, gain=lattice.gain @ to_beamspace.T, _polynomials={})
+        gain = lattice.gain @ (problem.space.matrix / scale).T
+        mapped = replace(lattice, gain=gain, _polynomials={})
         dipoles, converged = refine(problem.method, stats, dipoles, mapped)
-        sources = [
-            lattice.sources(anchor, dipole.position[None])
-            for anchor, dipole in zip(sources, dipoles)
-        ]
-    courses = fit_time_courses(stats, dipoles)
+        points = [lattice.sources(p, d.position[None]) for p, d in zip(points, dipoles)]
     check_fit(problem, stats, Fit(np.zeros(0), dipoles, converged))
-    places = {id(dipole): i for i, dipole in enumerate(dipoles)}
-    order = [places[id(course.dipole)] for course in courses]
-    fields = [
-        sources[i].axes[0] @ course.orientation[0] @ sources[i].gain[0]
-        for i, course in zip(order, courses)
+    origins = {id(d): (own, point) for d, own, point in zip(dipoles, likely, points)}
+    fitted = []
+    for course in fit_time_courses(stats, dipoles):
+        candidate, point = origins[id(course.dipole)]
+        field = point.axes[0] @ course.orientation[0] @ point.gain[0]
+        fitted.append(_Fitted(candidate, course, field / scale))
+    return fitted
+
+
+def _make_dipoles(
+    problem: Problem, stats: Statistics, courses: list[TimeCourse]
+) -> list[mne.Dipole]:
+    """Give the dipoles the limits that a localizer would, which are those of MNE."""
+    dipoles = [course.dipole for course in courses]
+    masses = [
+        position_probabilities(problem, stats, dipoles, i) for i in range(len(dipoles))
     ]
-    return courses, [likely[i] for i in order], fields / sensors.matrix.diagonal()
+    limits = find_limits(problem, stats, courses, masses)
+    return [
+        make_dipole(course, problem.times, own, f"Source {number}")
+        for number, (course, own) in enumerate(zip(courses, limits), 1)
+    ]
 
 
 def _oriented(problem: Problem, stats: Statistics, picks: Array) -> list[Found]:
@@ -112,9 +123,10 @@ def _scaled_sensors(space: Space) -> Space:
     return replace(space, matrix=np.diag(scale), rank=len(scale))
 
 
-def _blur(problem: Problem, course: TimeCourse, head_error: float) -> float:
-    """Get the error along each axis that is left however clear the data are."""
+def _whereabouts(problem: Problem, source: _Fitted, head_error: float) -> Whereabouts:
+    """Blur a source's posterior by the errors that are left however clear the data."""
     if "eeg" in problem.space.kinds:
         head_error *= _EEG_ERROR
-    cell = _CELL * grid_spacing(problem, course.dipole)
-    return float(np.hypot(cell, head_error / np.sqrt(3)))
+    cell = _CELL * grid_spacing(problem, source.course.dipole)
+    blur = float(np.hypot(cell, head_error / np.sqrt(3)))
+    return Whereabouts(problem.sources.positions, source.candidate.posterior, blur)

@@ -157,6 +157,30 @@ def test_a_region_keeps_to_its_own_source(trials, forward, label, three):
     assert_array_equal(one.stc.data, two.stc.data)
 
 
+def test_too_few_sources_are_warned_of(trials, forward):
+    with pytest.warns(RuntimeWarning, match="more than max_sources=1"):
+        model = mb.find_sources(trials, forward, max_sources=1, rng=0, **WINDOW)
+    assert_allclose(model.count_probabilities, [0, 1])
+
+
+def test_contrast_leaves_what_differs(info, forward, three, waves):
+    rare, common = (
+        mb.datasets.simulate_epochs(info, forward, three[:n], waves[:n], rng=n)
+        for n in (2, 1)
+    )
+    events = np.array([[i, 0, 1 + i // 20] for i in range(40)])
+    data = np.concatenate([rare.get_data(), common.get_data()])
+    epochs = mne.EpochsArray(data, info, events, TIMES[0], {"rare": 1, "common": 2})
+    options = {"contrast": ("rare", "common"), "rng": 0, **WINDOW}
+    model = mb.find_sources(epochs, forward, **options)
+    assert len(model.dipoles) == 1
+    assert error_mm(model.dipoles[0], forward["source_rr"][three[1]]) < 10
+    difference = mne.combine_evoked([rare.average(), common.average()], [1, -1])
+    total = model.fitted.data + model.residual.data
+    assert_allclose(total, difference.crop(**WINDOW).data, atol=1e-22)
+
+
+@pytest.mark.filterwarnings("ignore:The data do not settle")
 def test_mldf_takes_the_count(trials, forward, source):
     assert len(mb.mldf(trials, forward, n_dipoles="auto", **WINDOW)[1]) == 3
     noise = mb.datasets.simulate_epochs(trials.info, forward, source, 0 * TIMES, rng=1)
