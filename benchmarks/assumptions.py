@@ -31,7 +31,7 @@ def localize(draw, inst):
         warnings.simplefilter("always")
         scene = draw.scene
         _, (dipole,) = mb.mldf(inst, scene.forward, scene.label, **draw.options)
-    error = 1e3 * np.linalg.norm(dipole.pos[0] - draw.truth)
+    error = 1e3 * np.linalg.norm(dipole.pos[0] - draw.truth, axis=-1).min()
     return error, [str(warning.message) for warning in caught]
 
 

@@ -61,11 +61,13 @@ def _artifact(draw, rng, waveform):
     return draw.plus(sizes * pattern * waveform)
 
 
-def _other_source(draw, rng, waveform):
+def _other_source(draw, rng, waveform, in_window=False):
     scene = draw.scene
     far = np.linalg.norm(scene.positions - draw.truth, axis=1) > 0.025
-    other = rng.choice(scene.fields[far])
-    return draw.plus(np.outer(other, scene.amplitude * waveform))
+    other = rng.choice(np.flatnonzero(far))
+    if in_window:
+        draw = replace(draw, truth=np.array([draw.truth, scene.positions[other]]))
+    return draw.plus(np.outer(scene.fields[other], scene.amplitude * waveform))
 
 
 def _fresh_noise(draw, rng):
@@ -153,7 +155,7 @@ def right_covariance(draw, rng):
 
 def second_source(draw, rng):
     """Two sources, one dipole."""
-    return _other_source(draw, rng, pulse(draw.scene.times, 0.068))
+    return _other_source(draw, rng, pulse(draw.scene.times, 0.068), in_window=True)
 
 
 def source_outside(draw, rng):

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.eigen import eigenpairs, leading_eigenpair
 
 _BLOCK = 2048  # sources whitened at a time, which bounds the memory
 _SILENT = 1e-8  # power of a moment that the sensors do not see, relative to the others
-_FEW_MATRICES = 60  # below which one call of LAPACK beats many of NumPy
-_GAP = 1e-2  # between eigenvalues, relative to their mean, that the closed form needs
 
 
 @dataclass(frozen=True)
@@ -145,44 +144,12 @@ def safe_inverse(values: Array) -> Array:
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
 
 
-def leading_eigenpair(matrices: Array) -> tuple[Array, Array]:
-    r"""Get the largest eigenvalue and its vector, for stacked scatter matrices.
-
-    For 3 × 3 this is several times faster than LAPACK. The eigenvalue is the largest
-    root of the characteristic cubic, and the adjugate of :math:`A - \lambda I` is
-    proportional to :math:`v v^T`. Near a double root, LAPACK takes over.
-    """
-    if matrices.shape[1] != 3 or len(matrices) < _FEW_MATRICES:
-        values, vectors = np.linalg.eigh(matrices)
-        return values[:, -1], vectors[..., -1]
-    entries = matrices.reshape(-1, 9).T[[0, 4, 8, 5, 2, 1]]  # xx yy zz yz xz xy
-    mean = entries[:3].sum(axis=0) / 3
-    a, b, c, d, e, f = entries / np.maximum(mean, 1e-300)
-    a, b, c, dd, ee, ff = a - 1, b - 1, c - 1, d * d, e * e, f * f
-    spread = np.sqrt((a * a + b * b + c * c) / 6 + (dd + ee + ff) / 3) + 1e-30
-    determinant = a * b * c + 2 * d * e * f - a * dd - b * ee - c * ff
-    cosine = np.clip(determinant / (2 * spread * spread * spread), -1, 1)
-    root = 2 * spread * np.cos(np.arccos(cosine) / 3)
-
-    a, b, c = a - root, b - root, c - root
-    yz, xz, xy = e * f - a * d, d * f - b * e, d * e - c * f
-    diagonal = b * c - dd, a * c - ee, a * b - ff
-    adjugate = [[diagonal[0], xy, xz], [xy, diagonal[1], yz], [xz, yz, diagonal[2]]]
-    vectors = np.array(adjugate)[np.argmax(diagonal, axis=0), :, np.arange(len(root))]
-    norms = np.sqrt(np.einsum("so,so->s", vectors, vectors))
-    values, vectors = mean * (1 + root), vectors / np.maximum(norms, _GAP)[:, None]
-    if (close := (norms < _GAP) | (mean <= 0)).any():
-        exact = np.linalg.eigh(matrices[close])
-        values[close], vectors[close] = exact[0][:, -1], exact[1][..., -1]
-    return values, vectors
-
-
 def _row_products(stack: Array) -> Array:
     # With a copy, NumPy skips its symmetric routine, which is slow on small matrices.
     return stack @ stack.copy().swapaxes(1, 2)
 
 
 def _principal_axes(gram: Array) -> tuple[Array, Array]:
-    power, axes = np.linalg.eigh(gram)
+    power, axes = eigenpairs(gram)
     threshold = _SILENT * np.maximum(power[:, -1:], 1e-5 * power.max())
-    return power * (power > threshold), axes.swapaxes(1, 2)
+    return power * (power > threshold), axes

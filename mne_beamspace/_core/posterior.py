@@ -6,7 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.kernel import Projection, Sources, leading_eigenpair, project
+from mne_beamspace._core.eigen import leading_eigenpair
+from mne_beamspace._core.kernel import Projection, Sources, project
 
 _LOOSE = 0.05  # prior variance of a moment along the cortex, relative to across it
 _GRID_ERROR = 0.003  # share of a field's energy by which near grid points may differ

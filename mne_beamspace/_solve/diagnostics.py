@@ -55,13 +55,14 @@ def check_evidence(
             f"{1e3 * error:.0f} mm. The response is faint or absent in this window and "
             "region, or has fewer sources than were asked for."
         )
-    elif len(dipoles) < most_dipoles(sources):
-        if (shift := shift_by_one_more(stats, sources, dipoles)) > _MOVED:
-            warn(
-                f"The response has more than {len(dipoles)} source(s), and with one "
-                f"more a dipole moves by {1e3 * shift:.0f} mm. Raise n_dipoles, or use "
-                "find_sources."
-            )
+        return
+    has_room = len(dipoles) < most_dipoles(sources)
+    if has_room and (shift := shift_by_one_more(stats, sources, dipoles)) > _MOVED:
+        warn(
+            f"The response has more than {len(dipoles)} source(s), and with one more a "
+            f"dipole moves by {1e3 * shift:.0f} mm. Raise n_dipoles, or use "
+            "find_sources."
+        )
 
 
 def _can_judge(problem: Problem, stats: Statistics) -> bool:

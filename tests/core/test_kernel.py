@@ -5,23 +5,34 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mne_beamspace._core.kernel import Sources, leading_eigenpair
+from mne_beamspace._core.eigen import eigenpairs
+from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.posterior import prepare_for, weigh_sources
 
 
 @pytest.mark.parametrize(
-    "spectrum", [(1, 2, 3), (0, 0, 1), (0, 1, 1), (1, 1, 1), (0, 0, 0), (0, 0.99, 1)]
+    "spectrum",
+    [
+        (1, 2, 3),
+        (0, 0, 1),
+        (0, 1, 1),
+        (1, 1, 1),
+        (0, 0, 0),
+        (0, 0.99, 1),
+        (1e-9, 1e-3, 1),
+    ],
 )
 @pytest.mark.parametrize("scale", [1e-30, 1e30])
-def test_leading_eigenpair(spectrum, scale):
-    axes = np.linalg.qr(np.random.default_rng(0).normal(size=(100, 3, 3)))[0]
+def test_eigenpairs(spectrum, scale):
+    axes = np.linalg.qr(np.random.default_rng(0).normal(size=(300, 3, 3)))[0]
     axes[0] = np.eye(3)
     matrices = (axes * spectrum) @ axes.swapaxes(1, 2)
-    values, vectors = leading_eigenpair(scale * matrices)
-    np.testing.assert_allclose(values / scale, spectrum[-1], atol=1e-11)
-    np.testing.assert_allclose(np.linalg.norm(vectors, axis=1), 1)
-    images = np.einsum("sij,sj->si", matrices, vectors)
-    np.testing.assert_allclose(images, spectrum[-1] * vectors, atol=1e-10)
+    values, rows = eigenpairs(scale * matrices)
+    np.testing.assert_allclose(values / scale - spectrum, 0, atol=1e-11)
+    np.testing.assert_allclose(rows @ rows.swapaxes(1, 2) - np.eye(3), 0, atol=1e-12)
+    np.testing.assert_allclose(
+        rows @ matrices, np.c_[list(spectrum)] * rows, atol=1e-10
+    )
 
 
 def test_prepared_sources_are_never_stale():

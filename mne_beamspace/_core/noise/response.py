@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, linalg
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.noise import temporal
@@ -51,7 +51,7 @@ class Seen:
         snr = sizes[:, None, None] * np.outer(self.shares, power)
         odds = np.tensordot(energy, snr / (1 + snr), ([-2, -1], [1, 2]))
         odds -= np.log1p(snr).sum(axis=(1, 2))
-        return np.sum(logsumexp(odds / 2, axis=-1) - np.log(len(sizes)), axis=0)
+        return np.sum(np.logaddexp.reduce(odds / 2, -1) - np.log(len(sizes)), axis=0)
 
 
 def wiener_weights(power: Array) -> Array:

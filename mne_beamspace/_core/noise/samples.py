@@ -7,6 +7,7 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.noise import temporal
 from mne_beamspace._core.noise.screening import MIN_QUIET, without_artifacts
+from mne_beamspace._core.noise.shrinkage import inverse_root, scatter
 from mne_beamspace._core.noise.temporal import N_PROBE_DIMS, Band
 from mne_beamspace._core.statistics import Trials
 
@@ -125,7 +126,9 @@ class NoiseSamples:
 
 
 def equalized(epochs: Array) -> Array:
-    """Give the leading dimensions equal power, so that none rules the spectrum."""
+    """Whiten the leading dimensions, so that no one artifact rules the spectrum."""
     leading = epochs[:, :N_PROBE_DIMS]
-    size = np.sqrt(leading.var(axis=2).mean(axis=0))
-    return leading / np.where(size > 0, size, 1)[:, None]
+    cov = scatter(leading - leading.mean(axis=2, keepdims=True), np.ones(len(epochs)))
+    return (
+        inverse_root(cov + (1e-9 * np.trace(cov) or 1.0) * np.eye(len(cov))) @ leading
+    )

@@ -184,16 +184,19 @@ def _scores(energy: Array, n_tested: int) -> Array:
     """Get the tested rows' log energy, in standard deviations of that of noise."""
     floor = 1e-8 * energy.max() + 1e-300
     tested = np.log(energy[:n_tested].mean(axis=0) + floor)
-    low, middle = np.quantile(tested, [0.16, 0.4])
+    low, middle = _quantiles(tested, 0.16, 0.4)
     if len(energy) == n_tested:  # the lower part of the distribution is that of noise
         spread = np.clip((middle - low) / 0.75, 0.3 / n_tested**0.25, 0.5)
         return (tested - middle) / spread - 0.25
-    below, usual, above = np.quantile(
-        np.log(energy[n_tested:] + floor), [0.16, 0.5, 0.84]
-    )
+    below, usual, above = np.log(_quantiles(energy[n_tested:], 0.16, 0.5, 0.84) + floor)
     spread = max((above - below) / 2, 0.1)
     # A whitener suppresses the residuals that it was fitted to better than new noise.
     return (tested - np.clip(low + spread, usual, usual + 1)) / spread
+
+
+def _quantiles(values: Array, *levels: float) -> Array:
+    ordered = np.sort(values, axis=None)  # several times faster than np.quantile
+    return np.interp(levels, np.linspace(0, 1, len(ordered)), ordered)
 
 
 def _rough_whitener(noise: Array, sfreq: float, anatomy: Anatomy) -> Array:

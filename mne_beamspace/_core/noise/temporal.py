@@ -4,6 +4,8 @@ Spectra are powers on the cosine transform (DCT-II) of a whole epoch. Stationary
 noise is close to uncorrelated there, so that whitening in time is a division.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, linalg, ndimage, signal
 
@@ -64,7 +66,12 @@ def cosine_transform(data: Array, picks: Array | slice = slice(None)) -> Array:
     """Transform the last axis, keeping its energy, and pick some frequencies."""
     if data.shape[-1] > _SHORT:
         return fft.dct(data, norm="ortho")[..., picks]
-    return apply(data, fft.dct(np.eye(data.shape[-1]), norm="ortho")[:, picks])
+    return apply(data, _cosines(data.shape[-1])[:, picks])
+
+
+@lru_cache(maxsize=8)
+def _cosines(n_times: int) -> Array:
+    return fft.dct(np.eye(n_times), norm="ortho")
 
 
 def frequencies(n_times: int, sfreq: float) -> Array:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.kernel import leading_eigenpair
+from mne_beamspace._core.eigen import leading_eigenpair
 from mne_beamspace._methods.nsefaloc.maths.factors import Response
 
 _TOLERANCE = 0.02  # gain in log likelihood at which a source is finished
