@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import softmax
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
+from mne_beamspace._core.limits import excess_misfit
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.search import Found, without
 from mne_beamspace._core.statistics import Statistics
@@ -17,9 +19,14 @@ _NOTABLE = 0.05  # its share of the response, beyond what a wrong head model lea
 _ELSEWHERE = 0.008  # metres; nearer than this, another point is no other answer
 
 
-def expected_error(positions: Array, probabilities: Array, dipole: Found) -> float:
+def expected_error(positions: Array, evidence: Array, dipole: Found) -> float:
     """Get the mean distance from a dipole to where its source may be."""
-    return float(cdist(dipole.position[None], positions)[0] @ probabilities)
+    return float(cdist(dipole.position[None], positions)[0] @ softmax(evidence))
+
+
+def log_odds(evidence: Array) -> float:
+    """Get the log odds of a dipole anywhere against none."""
+    return float(np.logaddexp.reduce(evidence) - np.log(len(evidence)))
 
 
 def chance_outside(
@@ -27,7 +34,9 @@ def chance_outside(
 ) -> float:
     """Get the probability that a dipole belongs on one of the masked sources."""
     far = np.linalg.norm(around.positions - dipole.position, axis=1) > _ELSEWHERE
-    posterior = Mldf(rotating=rotating).scan(stats, around, 1).posterior()
+    scan = Mldf(rotating=rotating).scan(stats, around, 1)
+    excess = excess_misfit(stats, around.gain[scan.values.argmax()])
+    posterior = softmax(np.asarray(scan.evidence) / max(scan.temperature, excess))
     return float(posterior[outside & far].sum())
 
 

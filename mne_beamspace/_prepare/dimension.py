@@ -11,6 +11,7 @@ from mne_beamspace._core.design import (
     design_beamspace,
     design_with_background,
 )
+from mne_beamspace._core.interference import MIN_DIMENSION
 from mne_beamspace._core.noise.shrinkage import Anatomy
 from mne_beamspace._prepare.design_record import (
     BeamspaceLike,
@@ -67,8 +68,9 @@ class AdaptiveSizing(Sizing):
         return sensors, design_with_background(region, background)
 
     def dimension(self, sensors: Space, design: Design, samples: Samples) -> int:
-        """Keep as many directions as the samples can fill."""
-        return design.affordable_dimension(samples.independent)
+        """Keep as many directions as the samples fill, and as show the outside."""
+        least = min(MIN_DIMENSION, len(design.errors))
+        return max(design.affordable_dimension(samples.independent), least)
 
 
 class PublishedSizing(Sizing):

@@ -12,6 +12,7 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.doubts import (
     chance_outside,
     expected_error,
+    log_odds,
     shift_by_one_more,
 )
 from mne_beamspace._core.interference import MIN_DIMENSION
@@ -21,8 +22,9 @@ from mne_beamspace._prepare.problem import Problem, most_dipoles
 from mne_beamspace._utils.logging import warn
 
 _VAGUE = 0.02  # metres of expected error; about the distance to the next gyrus but one
+_CHANCE = 3.0  # log odds of a dipole, which noise alone seldom passes
 _LIKELY = 0.8  # probability beyond the rim, which a source inside seldom gets
-_MOVED = 0.01  # metres; more than the grid's spacing explains
+_MOVED = 0.008  # metres; more than the grid's spacing explains
 
 
 def check_fit(problem: Problem, stats: Statistics, fit: Fit) -> None:
@@ -39,21 +41,21 @@ def check_fit(problem: Problem, stats: Statistics, fit: Fit) -> None:
 
 
 def check_evidence(
-    problem: Problem, stats: Statistics, fit: Fit, posteriors: Sequence[Array]
+    problem: Problem, stats: Statistics, fit: Fit, evidence: Sequence[Array]
 ) -> None:
     """Warn if the data do not settle the positions, or hold more sources."""
-    if not _can_judge(problem, stats):
+    if not _can_judge(problem):
         return
     sources, dipoles = problem.sources, fit.dipoles
     error = max(
-        expected_error(sources.positions, posterior, dipole)
-        for posterior, dipole in zip(posteriors, dipoles)
+        expected_error(sources.positions, own, dipole)
+        for own, dipole in zip(evidence, dipoles)
     )
-    if error > _VAGUE:
+    if error > _VAGUE or min(map(log_odds, evidence)) < _CHANCE:
         warn(
-            f"The data do not settle the position of a dipole: its expected error is "
-            f"{1e3 * error:.0f} mm. The response is faint or absent in this window and "
-            "region, or has fewer sources than were asked for."
+            "The data do not settle the position of a dipole, which hardly stands out "
+            "from the noise. Check the window and the region, and use more epochs or "
+            "fewer dipoles. find_sources tells how many sources the data show."
         )
         return
     has_room = len(dipoles) < most_dipoles(sources)
@@ -65,15 +67,15 @@ def check_evidence(
         )
 
 
-def _can_judge(problem: Problem, stats: Statistics) -> bool:
+def _can_judge(problem: Problem) -> bool:
     """Tell whether the noise model and the dimension allow a likelihood to speak."""
-    return problem.method.has_posterior and len(stats.signal) >= MIN_DIMENSION
+    return problem.method.has_posterior and problem.space.n_dims >= MIN_DIMENSION
 
 
 def points_outside(problem: Problem, stats: Statistics, fit: Fit, index: int) -> bool:
     """Tell whether a dipole's source is likely to lie beyond the region's rim."""
     region, dipole, turns = problem.region, fit.dipoles[index], problem.method.turns
-    if not _can_judge(problem, stats):
+    if not _can_judge(problem):
         return index == 0 and region.on_rim(dipole.index)
     around = region.around(dipole.position)
     outside = ~np.isin(around.indices, region.indices)

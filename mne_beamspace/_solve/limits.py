@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
-from scipy.special import softmax
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.limits import Posterior, confidence_limits, excess_misfit
@@ -95,20 +94,20 @@ def find_limits(
     ]
 
 
-def position_probabilities(
+def position_evidence(
     problem: Problem,
     stats: Statistics,
     dipoles: Sequence[Found],
     index: int,
     scan: Scan | None = None,
 ) -> Array:
-    """Get one dipole's posterior given the others: from its scan, if that has one."""
+    """Get one dipole's log odds at each source, as far as the misfit bears them out."""
     turns = problem.method.turns
     rest = without_others(stats, dipoles, index, turns)
     if scan is None or scan.evidence is None:
         scan = Mldf(rotating=turns).scan(rest, problem.sources, 1)
     excess = excess_misfit(rest, dipoles[index].source.gain[0])
-    return softmax(np.asarray(scan.evidence) / max(scan.temperature, excess))
+    return np.asarray(scan.evidence) / max(scan.temperature, excess)
 
 
 def noise_variance(problem: Problem, stats: Statistics) -> float:

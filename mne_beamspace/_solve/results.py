@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import mne
 import numpy as np
+from scipy.special import softmax
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.moments import TimeCourse, fit_time_courses
@@ -14,7 +15,7 @@ from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._prepare.regions import HEMISPHERES, subject_of
 from mne_beamspace._solve.diagnostics import check_evidence, check_fit
-from mne_beamspace._solve.limits import Limits, find_limits, position_probabilities
+from mne_beamspace._solve.limits import Limits, find_limits, position_evidence
 from mne_beamspace._utils.logging import logger
 
 SourceMap: TypeAlias = (
@@ -78,10 +79,11 @@ def make_dipole(
 def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
     """Fit the time courses, warn of what may be wrong, and build the MNE objects."""
     courses = fit_time_courses(stats, fit.dipoles, problem.method.turns)
-    posteriors = _posteriors(problem, stats, fit, courses)
+    evidence = _evidence(problem, stats, fit, courses)
     ordered = replace(fit, dipoles=[course.dipole for course in courses])
     check_fit(problem, stats, ordered)
-    check_evidence(problem, stats, ordered, posteriors)
+    check_evidence(problem, stats, ordered, evidence)
+    posteriors = [softmax(own) for own in evidence]
     for course in courses:
         x, y, z = 1e3 * course.dipole.position
         logger.info(f"Dipole at ({x:.1f}, {y:.1f}, {z:.1f}) mm in head coordinates")
@@ -101,13 +103,13 @@ def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
     return make_map(problem, values), dipoles
 
 
-def _posteriors(
+def _evidence(
     problem: Problem, stats: Statistics, fit: Fit, courses: list[TimeCourse]
 ) -> list[Array]:
-    """Get each dipole's probabilities over the sources, in the order of the courses."""
+    """Get each dipole's log odds over the sources, in the order of the courses."""
     scans = {id(dipole): scan for dipole, scan in zip(fit.dipoles, fit.scans)}
     dipoles = [course.dipole for course in courses]
     return [
-        position_probabilities(problem, stats, dipoles, i, scans.get(id(dipole)))
+        position_evidence(problem, stats, dipoles, i, scans.get(id(dipole)))
         for i, dipole in enumerate(dipoles)
     ]

@@ -7,11 +7,13 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.noise import temporal
 from mne_beamspace._core.noise.screening import MIN_QUIET, without_artifacts
-from mne_beamspace._core.noise.shrinkage import inverse_root, scatter
+from mne_beamspace._core.noise.shrinkage import scatter
 from mne_beamspace._core.noise.temporal import N_PROBE_DIMS, Band
+from mne_beamspace._core.rank import spectrum
 from mne_beamspace._core.statistics import Trials
 
 _SHORTEST = 0.25  # of the longest stretch; a shorter one is mostly leakage
+_N_ARTIFACTS = 2  # patterns; to level more would raise a filter's stop band
 
 
 @dataclass(frozen=True)
@@ -126,9 +128,13 @@ class NoiseSamples:
 
 
 def equalized(epochs: Array) -> Array:
-    """Whiten the leading dimensions, so that no one artifact rules the spectrum."""
+    """Level the leading dimensions and their strongest patterns.
+
+    No one of them, such as mains hum or a bad channel, then rules the spectrum.
+    """
     leading = epochs[:, :N_PROBE_DIMS]
     cov = scatter(leading - leading.mean(axis=2, keepdims=True), np.ones(len(epochs)))
-    return (
-        inverse_root(cov + (1e-9 * np.trace(cov) or 1.0) * np.eye(len(cov))) @ leading
-    )
+    size = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), 1))
+    values, patterns = spectrum(cov / np.outer(size, size))
+    cap = max(values[min(_N_ARTIFACTS, len(values) - 1)], 1e-9)
+    return np.sqrt(cap / values.clip(cap))[:, None] * patterns / size @ leading

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
+from scipy.special import softmax
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.moments import TimeCourse, fit_time_courses
@@ -21,7 +22,7 @@ from mne_beamspace._solve.diagnostics import check_fit
 from mne_beamspace._solve.limits import (
     find_limits,
     grid_spacing,
-    position_probabilities,
+    position_evidence,
 )
 from mne_beamspace._solve.results import make_dipole, make_map
 from mne_beamspace._utils.logging import logger
@@ -96,7 +97,8 @@ def _make_dipoles(
     """Give the dipoles the limits that a localizer would, which are those of MNE."""
     dipoles = [course.dipole for course in courses]
     masses = [
-        position_probabilities(problem, stats, dipoles, i) for i in range(len(dipoles))
+        softmax(position_evidence(problem, stats, dipoles, i))
+        for i in range(len(dipoles))
     ]
     limits = find_limits(problem, stats, courses, masses)
     return [
