@@ -78,7 +78,9 @@ def weigh_projection(
     best, explained = total.argmax(), total.max()
     scales = 3 * (100 * max(explained / (power[best, -1] or 1), 30)) ** _SCALE_STEPS
 
-    field = _strongest_field(captured, power * max(explained, 30))
+    field = seen.coordinates[..., 0]
+    if seen.coordinates.shape[2] > 1:
+        field = _strongest_field(captured, power * max(explained, 30))
     energy = energy if rotating else field**2
     n_moments = min(seen.coordinates.shape[2], 2) if rotating else 1
     # Sources go last, since NumPy is slow to reduce a short last axis.
