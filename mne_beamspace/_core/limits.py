@@ -189,7 +189,7 @@ class _Linearized:
         self, course: TimeCourse, axes: Array, variance: float, rotating: bool
     ) -> Array:
         """Get the noise of each sample's moment along its axes, at a known position."""
-        free = variance * np.sum((axes @ self.moment_cov) * axes, axis=2)
+        free = variance * np.sum((axes @ self.moment_cov) * axes, axis=2).clip(0)
         if rotating or not self.power * self.energy * variance:
             return free
         # One orientation serves the window, and a sample bears a share of its error.
