@@ -157,5 +157,5 @@ def _warn_of_other_activity(dipoles: list[mne.Dipole]) -> None:
     if far := [str(i) for i, peak in enumerate(peaks) if abs(peak) > _FAR]:
         warn(
             f"The dipoles of epochs {listing(far)} fit best over {_FAR} s from time "
-            "zero, and so may not show the marked events. Set tmin and tmax around them."
+            "zero, and may not show the marked events. Set tmin and tmax around them."
         )
