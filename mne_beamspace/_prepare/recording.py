@@ -15,8 +15,9 @@ from mne_beamspace._prepare.channels import (
     live_channels,
 )
 from mne_beamspace._prepare.sensors import Space
-from mne_beamspace._utils.checks import check_type
+from mne_beamspace._utils.checks import check_memory, check_type
 
+_COPIES = 8  # of the mapped data that a long window needs; see benchmarks.scaling
 _SAMPLES_PER_CHANNEL = 4  # enough to show the rank
 
 
@@ -52,6 +53,12 @@ class Recording:
 
     def trials(self, space: Space) -> Trials:
         """Map the data into a space."""
+        check_memory(
+            f"Analysing {len(self.data)} epochs of {len(self.times)} samples",
+            (len(self.data), space.n_dims, len(self.times)),
+            "Crop or decimate the epochs, or give a smaller beamspace.",
+            copies=_COPIES,
+        )
         data, quiet = space.matrix @ self.data, np.zeros(len(self.times), dtype=bool)
         quiet[self.baseline] = True
         parts = self.window, self.baseline, quiet, np.ones(len(data))
@@ -174,6 +181,11 @@ def _find_baseline(inst: mne.BaseEpochs | mne.Evoked, window: slice) -> slice:
 
 def _epochs_data(epochs: mne.BaseEpochs) -> Array:
     if not epochs.preload:  # loading drops epochs, which must not show in the input
+        check_memory(
+            f"Loading {len(epochs.events)} epochs of {len(epochs.times)} samples",
+            (len(epochs.events), len(epochs.ch_names), len(epochs.times)),
+            "Use fewer or shorter epochs, or decimate them.",
+        )
         epochs = epochs.copy().drop_bad(verbose="error")
     if len(epochs) == 0:
         raise ValueError(

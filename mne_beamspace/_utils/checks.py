@@ -37,13 +37,15 @@ def check_count(
     return int(value)
 
 
-def check_memory(subject: str, shape: Sequence[float], remedy: str) -> None:
-    """Refuse to work toward an array of floats that is too large to be held."""
-    size = 8 * math.prod(map(float, shape))
-    if size <= _MAX_BYTES and _is_granted(int(size)):
+def check_memory(
+    subject: str, shape: Sequence[float], remedy: str, copies: int = 1
+) -> None:
+    """Refuse to work toward arrays of floats that are too large to be held."""
+    size, bound = 8 * math.prod(map(float, shape)), "this process can have"
+    if size > _MAX_BYTES:
+        bound = f"the limit of {_MAX_BYTES / 1e9:.0f} GB"
+    elif _is_granted(int(size := copies * size)):
         return
-    bound = f"the limit of {_MAX_BYTES / 1e9:.0f} GB"
-    bound = "this process can have" if size <= _MAX_BYTES else bound
     raise ValueError(
         f"{subject} would take {size / 1e9:.3g} GB, more than {bound}. {remedy}"
     )

@@ -187,8 +187,9 @@ def _check_size(info: mne.Info, n_epochs: int, tmin: float, tmax: float) -> None
         raise ValueError(f"tmin={tmin} must not be later than tmax={tmax}.")
     check_memory(
         f"Simulating n_epochs={n_epochs} from tmin={tmin} to tmax={tmax} s",
-        (3, n_epochs, info["nchan"], (tmax - tmin) * info["sfreq"] + 1),  # 3 copies
+        (n_epochs, info["nchan"], (tmax - tmin) * info["sfreq"] + 1),
         "Ask for fewer or shorter epochs.",
+        copies=3,  # the sum, one part of the noise, and the epochs
     )
 
 

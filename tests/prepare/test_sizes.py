@@ -72,21 +72,39 @@ def test_absurd_requests_are_refused_by_name(template, case, few):
         mb.taylor_beamformer(case.inst, case.forward, case.truth, order=1000)
 
 
+def test_epochs_that_are_too_many_to_load(few):
+    raw = mne.io.RawArray(np.ones((13, 200_000)), few[0])
+    events = np.c_[np.arange(50_000), np.zeros(50_000, int), np.ones(50_000, int)]
+    epochs = mne.Epochs(raw, events, tmin=0, tmax=100, baseline=None)
+    with pytest.raises(ValueError, match="Loading 50000 epochs .* limit of 32 GB"):
+        mb.mldf(epochs, few[1])
+
+
 CAPPED = """
-import resource, sys, mne, mne_beamspace as mb
-forward = mne.read_forward_solution(sys.argv[1], verbose="error")
-info = mne.io.read_info(sys.argv[2], verbose="error")
-resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2)
-mb.datasets.simulate_epochs(info, forward, 3, n_epochs=100_000)
+import resource, sys, mne, numpy as np, mne_beamspace as mb
+forward, info = mne.read_forward_solution(sys.argv[1]), mne.io.read_info(sys.argv[2])
+data = 1e-13 * np.random.default_rng(0).standard_normal((20, 13, 60_000))
+epochs = mne.EpochsArray(data, info)
+mb.mldf(epochs[:4].crop(0, 0.1), forward)  # so that all libraries are loaded
+in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (in_use + 4 * data.nbytes,) * 2)
+for call in (
+    lambda: mb.mldf(epochs, forward, beamspace=None),
+    lambda: mb.datasets.simulate_epochs(info, forward, 3, n_epochs=100_000),
+):
+    try:
+        call()
+    except ValueError as error:
+        print(error)
 """
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces the cap")
-def test_a_request_above_a_memory_cap_is_refused(few, tmp_path):
+def test_requests_above_a_memory_cap_are_refused(few, tmp_path):
     paths = tmp_path / "a-fwd.fif", tmp_path / "a-info.fif"
     few[1].save(paths[0])
     mne.io.write_info(paths[1], few[0])
-    command = [sys.executable, "-c", CAPPED, *paths]
-    error = subprocess.run(command, capture_output=True, text=True).stderr
-    assert "ValueError: Simulating n_epochs=100000" in error
-    assert "more than this process can have" in error
+    output = subprocess.check_output([sys.executable, "-c", CAPPED, *paths], text=True)
+    assert "Analysing 20 epochs of 60000 samples would take" in output
+    assert "Simulating n_epochs=100000" in output
+    assert output.count("more than this process can have") == 2
