@@ -68,6 +68,8 @@ def test_absurd_requests_are_refused_by_name(template, case, few):
         mb.datasets.simulate_epochs(*few, 3, tmax=1e8)
     with pytest.raises(ValueError, match="spacing must be at least"):
         template.make_forward(few[0], 1e-4)
+    with pytest.raises(ValueError, match="n_dipoles must be at most 23"):
+        mb.scan_brain(case.inst, case.forward, n_dipoles=10**9)
     with pytest.raises(ValueError, match="order must be at most"):
         mb.taylor_beamformer(case.inst, case.forward, case.truth, order=1000)
 

@@ -64,7 +64,8 @@ class Search:
         region = inputs.region
         gram = region.sample(N_DESIGN).gram(inputs.sensors.ch_names)
         if n_dipoles != "auto" and len(region.outside()) == 0:
-            count = check_count("n_dipoles", n_dipoles)
+            most = max(inputs.sensors.rank // region.n_orient, 1)
+            count = check_count("n_dipoles", n_dipoles, maximum=most)
             return cls(method, inputs, count, gram, Region.at(region.forward, []))
         with _quiet():
             problem = make_problem(method, inputs, n_dipoles)
