@@ -47,7 +47,10 @@ def find_sources(
     trans: TransLike = None,
     rank: Rank = None,
     contrast: Contrast = None,
-    head_error: float = 0.005,
+    induced: bool = False,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    head_error: float = 0.003,
     rng: int | np.random.Generator | None = None,
     verbose: Verbose = None,
 ) -> SourceModel:
@@ -72,10 +75,14 @@ def find_sources(
     {bem}
     {rank}
     {contrast}
+    {induced}
+    fmin, fmax : float | None
+        The band of the response in Hz, which ``induced`` needs. Without either, a
+        smooth response is favoured as far as the data agree.
     head_error : float
         The typical distance, in metres, by which the coregistration misplaces the
-        brain. It widens the credible radii and regions, and changes nothing else. With
-        EEG it is doubled, for the unknown conductivity of the skull.
+        brain. It widens the credible radii and regions, and changes nothing else. Raise
+        it to about 0.01 if a template stands in for the subject's MRI.
     {rng}
     %(verbose)s
 
@@ -102,13 +109,17 @@ def find_sources(
         trans=trans,
         rank=rank,
         contrast=contrast,
+        induced=induced,
+        fmin=fmin,
+        fmax=fmax,
     )
-    problem = prepare(Mldf(), inst, forward, label, options)
+    problem = prepare(Mldf(fmin, fmax), inst, forward, label, options)
     stats = statistics(problem)
     posterior = _sample(problem, stats, max_sources, generator)
     _check_posterior(posterior, max_sources)
-    average = window_average(inst, contrast, problem.space.ch_names, problem.times)
-    return make_source_model(average, problem, stats, posterior, head_error)
+    names, times = problem.space.ch_names, problem.times
+    average = None if induced else window_average(inst, contrast, names, times)
+    return make_source_model(inst.info, average, problem, stats, posterior, head_error)
 
 
 def _sample(

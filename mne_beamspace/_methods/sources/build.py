@@ -27,9 +27,6 @@ from mne_beamspace._solve.limits import (
 from mne_beamspace._solve.results import make_dipole, make_map
 from mne_beamspace._utils.logging import logger
 
-_CELL = 0.35  # standard deviation of a source about its grid point, in grid spacings
-_EEG_ERROR = 2.0  # a skull that is off by a factor of two doubles the error
-
 
 class _Fitted(NamedTuple):
     """A source, its dipole, and the field of a unit moment at each channel."""
@@ -40,7 +37,8 @@ class _Fitted(NamedTuple):
 
 
 def make_source_model(
-    average: mne.Evoked,
+    info: mne.Info,
+    average: mne.Evoked | None,
     problem: Problem,
     stats: Statistics,
     posterior: Posterior,
@@ -52,16 +50,18 @@ def make_source_model(
     courses, names = [source.course for source in fitted], problem.space.ch_names
     fields = np.reshape([source.field for source in fitted], (-1, len(names)))
     amplitudes = np.reshape([c.amplitude for c in courses], (-1, len(problem.times)))
+    field = fields.T @ amplitudes
+    parts = (None, None) if average is None else split_response(average, field)
     whitener = stats.whitener @ problem.space.matrix
     return SourceModel._of(
         _make_dipoles(problem, stats, courses) if fitted else [],
         np.array([source.candidate.probability for source in fitted]),
         posterior.counts,
         make_map(problem, posterior.intensity),
-        *split_response(average, fields.T @ amplitudes),
+        *parts,
         region=problem.region,
         whereabouts=[_whereabouts(problem, source, head_error) for source in fitted],
-        filters=Filters.of(average.info, names, whitener, fields),
+        filters=Filters.of(info, names, whitener, fields),
     )
 
 
@@ -126,9 +126,6 @@ def _scaled_sensors(space: Space) -> Space:
 
 
 def _whereabouts(problem: Problem, source: _Fitted, head_error: float) -> Whereabouts:
-    """Blur a source's posterior by the errors that are left however clear the data."""
-    if "eeg" in problem.space.kinds:
-        head_error *= _EEG_ERROR
-    cell = _CELL * grid_spacing(problem, source.course.dipole)
-    blur = float(np.hypot(cell, head_error / np.sqrt(3)))
-    return Whereabouts(problem.sources.positions, source.candidate.posterior, blur)
+    positions, posterior = problem.sources.positions, source.candidate.posterior
+    spacing = grid_spacing(problem, source.course.dipole)
+    return Whereabouts(positions, posterior, spacing, head_error)

@@ -40,18 +40,18 @@ class SourceModel:
         that are too faint to be placed.
     stc : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
         The expected number of sources at each point.
-    fitted, residual : mne.Evoked
+    fitted, residual : mne.Evoked | None
         The field of the dipoles, and what they leave of the average, in the window and
         on the channels that were used. Projectors are applied, and EEG has the average
-        reference.
+        reference. Both are ``None`` with ``induced``, which has no average.
     """
 
     dipoles: list[mne.Dipole]
     probabilities: Array
     count_probabilities: Array
     stc: SourceMap
-    fitted: mne.Evoked
-    residual: mne.Evoked
+    fitted: mne.Evoked | None
+    residual: mne.Evoked | None
 
     _region: Region
     _whereabouts: list[Whereabouts]
@@ -64,8 +64,8 @@ class SourceModel:
         probabilities: Array,
         count_probabilities: Array,
         stc: SourceMap,
-        fitted: mne.Evoked,
-        residual: mne.Evoked,
+        fitted: mne.Evoked | None,
+        residual: mne.Evoked | None,
         *,
         region: Region,
         whereabouts: list[Whereabouts],

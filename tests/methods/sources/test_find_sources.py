@@ -180,6 +180,27 @@ def test_contrast_leaves_what_differs(info, forward, three, waves):
     assert_allclose(total, difference.crop(**WINDOW).data, atol=1e-22)
 
 
+def test_induced_finds_a_rise_and_a_fall(template, forward, three):
+    info, times = template.make_info("neuromag", sfreq=150), np.arange(-75, 106) / 150
+    noise = mb.datasets.simulate_epochs(
+        info, forward, 0, 0 * times, tmin=-0.5, tmax=0.7, rng=0
+    )
+    phases = np.random.default_rng(0).random((len(noise), 2, 1))
+    sizes = np.where(times > 0.05, [[10e-9], [25e-9]], [[30e-9], [0]])
+    moments = 2**0.5 * sizes * np.sin(2 * np.pi * (20 * times + phases))
+    data = noise.get_data() + normal_gain(forward, info.ch_names, three[:2]) @ moments
+    options = {"induced": True, "fmin": 15, "fmax": 25, "tmin": 0.1, "tmax": 0.6}
+    model = mb.find_sources(
+        mne.EpochsArray(data, info, tmin=-0.5), forward, rng=0, **options
+    )
+    which, errors = matches(model, forward["source_rr"][three[:2]])
+    assert sorted(which) == [0, 1]
+    assert errors.max() < 0.01
+    changes = np.array([-np.sqrt(30**2 - 10**2), 25])[which]
+    assert_allclose([1e9 * d.amplitude[0] for d in model.dipoles], changes, rtol=0.3)
+    assert mb.find_sources(noise, forward, rng=0, **options).dipoles == []
+
+
 @pytest.mark.filterwarnings("ignore:The data do not settle")
 def test_mldf_takes_the_count(trials, forward, source):
     assert len(mb.mldf(trials, forward, n_dipoles="auto", **WINDOW)[1]) == 3

@@ -77,7 +77,7 @@ def test_chains_that_disagree_are_warned_of():
 def test_credible_sets_of_one_point_are_gaussian_balls():
     positions = 1e-3 * np.array(list(product(range(-15, 16), repeat=3)))
     distances = np.linalg.norm(positions, axis=1)
-    own = Whereabouts(positions, 1.0 * (distances == 0), 0.004)
+    own = Whereabouts(positions, 1.0 * (distances == 0), 0.0, 0.004 * 3**0.5)
     radius = 0.004 * chi(3).ppf(0.9)
     assert own.radius(np.zeros(3), 0.9) == pytest.approx(radius, rel=1e-3)
     assert distances[own.credible_set(0.9)].max() == pytest.approx(radius, rel=0.03)

@@ -11,6 +11,7 @@ from scipy.special import chndtr
 from mne_beamspace._core import Array
 
 _N_QUANTILES = 500  # of the posterior; they give a radius within about 2 %
+_CELL = 0.35  # standard deviation of a source about its grid point, in grid spacings
 _BLOCK = 4096  # points weighed at a time, which bounds the memory
 _FARTHEST = 1.0  # metres, beyond any two points of a head
 
@@ -25,38 +26,44 @@ class Whereabouts:
         The points.
     posterior : ndarray, shape (n_points,)
         Their probabilities.
-    blur : float
-        The standard deviation along each axis, in metres.
+    spacing : float
+        The distance between the points near the source.
+    head_error : float
+        The root-mean-square distance by which the head model misplaces it.
     """
 
     positions: Array
     posterior: Array
-    blur: float
+    spacing: float
+    head_error: float
 
     def radius(self, center: Array, level: float) -> float:
         """Get the radius of the ball that holds the source with a probability."""
-        points, weights = self._summary
-        offsets = np.sum((points - center) ** 2, axis=1) / self.blur**2
+        (points, weights), blur = self._summary, self._blur(n_cells=1)
+        offsets = np.sum((points - center) ** 2, axis=1) / blur**2
 
         def excess(radius: float) -> float:
-            held = chndtr((radius / self.blur) ** 2, 3, offsets)
+            held = chndtr((radius / blur) ** 2, 3, offsets)
             return float(weights @ held - level * weights.sum())
 
         return brentq(excess, 0, _FARTHEST, xtol=1e-6)
 
     def credible_set(self, level: float) -> Array:
         """Mask the fewest points that hold the source with a probability."""
-        points, weights = self._summary
+        # The grid errs twice: in the fit, and in the point that stands for the source.
+        (points, weights), blur = self._summary, self._blur(n_cells=2)
         starts = range(0, len(self.positions), _BLOCK)
         density = np.zeros(len(self.positions))
         for block in (slice(start, start + _BLOCK) for start in starts):
             squares = cdist(self.positions[block], points, "sqeuclidean")
-            density[block] = (
-                np.exp(-np.minimum(squares / self.blur**2, 200) / 2) @ weights
-            )
+            density[block] = np.exp(-np.minimum(squares / blur**2, 200) / 2) @ weights
         ordered = np.sort(density)[::-1]
         held = np.cumsum(ordered)
         return density >= ordered[np.searchsorted(held, level * held[-1])]
+
+    def _blur(self, n_cells: int) -> float:
+        """Get the standard deviation along each axis that no data can reduce."""
+        return (n_cells * (_CELL * self.spacing) ** 2 + self.head_error**2 / 3) ** 0.5
 
     @cached_property
     def _summary(self) -> tuple[Array, Array]:
