@@ -68,10 +68,16 @@ def weigh_sources(
 
 
 def weigh_projection(
-    seen: Projection, signal_energy: float, rotating: bool = False
+    seen: Projection,
+    signal_energy: float,
+    rotating: bool = False,
+    typical: float | None = None,
 ) -> tuple[Array, Array, float]:
-    """Do :func:`weigh_sources` on the result of :func:`project_with_prior`."""
-    power = seen.power / (_median(seen.power[:, -1]) or seen.power.max() or 1.0)
+    """Do :func:`weigh_sources` on the result of :func:`project_with_prior`.
+
+    For a selection of the sources, pass the :func:`typical_power` of them all.
+    """
+    power = seen.power / (typical or typical_power(seen))
     captured = seen.captured()
     energy = np.einsum("soo->so", captured)
     total = np.einsum("so->s", energy)
@@ -96,6 +102,11 @@ def weigh_projection(
     misfit = signal_energy - explained
     temperature = 1 + min(_GRID_ERROR * explained, max(misfit, 0) / 10)
     return evidence, seen.moments(likeliest * field), temperature
+
+
+def typical_power(seen: Projection) -> float:
+    """Get the power of a median source's field, which scales the prior on moments."""
+    return float(_median(seen.power[:, -1]) or seen.power.max() or 1.0)
 
 
 def least_expected_distance(positions: Array, log_posterior: Array) -> int:
