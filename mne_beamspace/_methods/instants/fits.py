@@ -1,22 +1,19 @@
 """Fit one dipole to each of many small pieces of data, with one preparation."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
-from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.limits import excess_misfit
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.mldf import Mldf
-from mne_beamspace._core.posterior import prepare_for
 from mne_beamspace._core.refine import refine
 from mne_beamspace._core.search import Fit, Found
 from mne_beamspace._core.statistics import Statistics
-from mne_beamspace._methods.instants.maths.doubts import unexplained
 from mne_beamspace._methods.instants.maths.places import Places
+from mne_beamspace._methods.instants.maths.scans import Scans, scan_all
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._solve.diagnostics import points_outside
 from mne_beamspace._utils.logging import logger, progress, warn
@@ -27,7 +24,8 @@ SHARP = 0.008  # metres of expected error, beyond which the grid is not what lim
 
 _LONG = 200  # fits, which take some seconds
 _MAX_VALUES = 5e7  # of the maps; the several arrays of that size then take 3 GB
-_TOLERANCE = 4e-4  # metres; far below the error of a fit to so little data
+_TOLERANCE = 0.02  # metres over the root of the energy: a third of a fit's error
+_FINEST = 1e-4  # metres; no head model is as good
 _SURE = 0.95  # probability of a source, from which its position is taken seriously
 
 
@@ -46,25 +44,6 @@ class SingleFit(Mldf):
         return Found.at(index, source, self.scan(stats, source, 1), 0)
 
 
-@dataclass(frozen=True)
-class Scans:
-    """What each piece of data says by itself.
-
-    Attributes
-    ----------
-    evidence : ndarray, shape (n_fits, n_sources)
-        The log likelihood of each place, allowing for the grid and for misfit.
-    odds : ndarray, shape (n_fits, n_sources)
-        The log odds of a dipole there, against noise or a field that is no dipole's.
-    fields : ndarray, shape (n_fits, n_white)
-        The whitened field of the likeliest dipole, of unit length.
-    """
-
-    evidence: Array
-    odds: Array
-    fields: Array
-
-
 def at_rest(problem: Problem) -> Problem:
     """Subtract each epoch's level of rest, since an offset would spoil every gof."""
     trials, shared = problem.trials, problem.shared
@@ -80,24 +59,15 @@ def at_rest(problem: Problem) -> Problem:
 
 def scan_each(problem: Problem, pieces: Sequence[Statistics]) -> Scans:
     """Scan pieces of data that share a whitener, up to a factor."""
-    shape, whitener = (len(pieces), len(problem.sources)), pieces[0].whitener
-    if shape[0] * shape[1] > _MAX_VALUES:
+    count, n_sources = len(pieces), len(problem.sources)
+    if count * n_sources > _MAX_VALUES:
         raise ValueError(
-            f"{shape[0]} maps of {shape[1]} sources need too much memory. Fit at most "
-            f"{int(_MAX_VALUES / shape[1])} samples or events at once, or use a label."
+            f"{count} maps of {n_sources} sources need too much memory. Fit at most "
+            f"{int(_MAX_VALUES / n_sources)} samples or events at once, or use a label."
         )
-    sources = prepare_for(problem.sources, whitener)
-    scans = Scans(np.empty(shape), np.empty(shape), np.empty((shape[0], len(whitener))))
-    for i, stats in enumerate(with_progress(pieces, "Scanning")):
-        scan = problem.method.scan(replace(stats, whitener=whitener), sources, 1)
-        odds, pick = np.asarray(scan.evidence), int(scan.values.argmax())
-        gain = sources.gain[pick]
-        scans.evidence[i] = odds / max(scan.temperature, excess_misfit(stats, gain))
-        # Doubt lowers the odds of a dipole, and never raises them.
-        scans.odds[i] = np.minimum(odds, odds / unexplained(stats, gain))
-        field = whitener @ Found.at(pick, sources, scan, pick).field
-        scans.fields[i] = field / (np.linalg.norm(field) or 1.0)
-    return scans
+    scans = scan_all(problem.sources, pieces)
+    rows = [next(scans) for _ in with_progress(pieces, "Scanning")]
+    return Scans(*map(np.array, zip(*rows)))
 
 
 def place_each(
@@ -114,8 +84,11 @@ def place_each(
         return dipoles
     lattice = problem.head.lattice(problem.region, problem.space, places.picks[sharp])
     for i in with_progress(sharp.tolist(), "Refining"):
-        moved, _ = refine(problem.method, pieces[i], [dipoles[i]], lattice, _TOLERANCE)
-        dipoles[i] = moved[0]
+        stats = pieces[i]
+        tolerance = max(_TOLERANCE / float(np.linalg.norm(stats.signal)), _FINEST)
+        (dipoles[i],), _ = refine(
+            problem.method, stats, [dipoles[i]], lattice, tolerance
+        )
     return dipoles
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import mne_beamspace as mb
-from mne_beamspace.datasets._simulation import normal_gain, pulse
 from benchmarks.recordings import in_a_sphere
+from mne_beamspace.datasets._simulation import normal_gain, pulse
 from tests.helpers import TIMES, dipole_response, visible_source
 
 WINDOW = {"tmin": 0.0, "tmax": 0.18}
