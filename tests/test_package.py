@@ -46,8 +46,13 @@ def test_nothing_private_is_taken_from_mne():
 
 
 def test_import_needs_no_extras():
-    code = "import sys, mne_beamspace; print(*sys.modules)"
+    # What MNE loads for its own classes is not counted; in 1.12 that includes pyplot.
+    code = (
+        "import sys, mne; mne.Epochs; before = set(sys.modules); "
+        "import mne_beamspace; print(*set(sys.modules) - before)"
+    )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "mne_beamspace" in loaded
     assert not {"pyvista", "qtpy", "nilearn", "sklearn", "matplotlib.pyplot"} & set(
         loaded
     )

@@ -23,6 +23,7 @@ def test_few_samples(run, case):
     but=["permutation_test", "mldf+bem"],
     distance=[0.028, 0.045],
 )
+@pytest.mark.filterwarnings("ignore:The data do not settle")  # as it is far away
 def test_source_outside_the_region(run, case, distance):
     with warns("outside"):
         run(case, label=mb.Sphere(case.position + [0, distance, 0], 0.02))
