@@ -29,19 +29,15 @@ mne.set_log_level("warning")
 template = mb.datasets.load_template()
 info = template.make_info("neuromag")
 forward = template.make_forward(info)
-foci = [
-    np.linalg.norm(forward["source_rr"] - point, axis=1).argmin()
-    for point in [(-0.058, 0.02, 0.035), (-0.04, -0.02, 0.09)]
-]
+foci = np.array([(-0.052, 0.02, 0.04), (-0.04, -0.02, 0.085)])
+points = foci[[0, 0, 0, 1] * 3] + np.random.default_rng(0).normal(0, 0.003, (12, 3))
+sources = [np.linalg.norm(forward["source_rr"] - p, axis=1).argmin() for p in points]
 
-times, marks = np.arange(30 * 300 + 1) / 300, np.arange(2.0, 28.0, 2.0)
-waves = np.zeros((2, len(times)))
-for index, mark in enumerate(marks[:-1]):
-    spike = np.exp(-(((times - mark) / 0.018) ** 2))
-    slow = np.exp(-(((times - mark - 0.13) / 0.07) ** 2))
-    waves[int(index % 4 == 3)] += 200e-9 * (spike - 0.4 * slow)
+marks = np.arange(1.0, 14.0)
+lags = np.arange(14 * 300 + 1) / 300 - marks[:-1, None]
+waves = np.exp(-((lags / 0.018) ** 2)) - 0.4 * np.exp(-(((lags - 0.13) / 0.07) ** 2))
 recording = mb.datasets.simulate_epochs(
-    info, forward, foci, waves, n_epochs=1, tmin=0, tmax=30, rng=0
+    info, forward, sources, 200e-9 * waves, n_epochs=1, tmin=0, tmax=14, rng=0
 )
 raw = mne.io.RawArray(recording.get_data()[0], recording.info)
 raw.set_annotations(mne.Annotations(marks, 0, "spike"))
