@@ -34,7 +34,7 @@ def plot_sources(
 
     figure, panels = plt.subplot_mosaic(
         [list(VIEWS), ["moments", "moments", "count"]],
-        figsize=(10, 6.4),
+        figsize=(10, 7),
         height_ratios=(3, 2),
         layout="constrained",
     )
@@ -74,4 +74,6 @@ def _draw_moments(
         axes.set_axis_off()
         return
     draw_time_courses(axes, dipoles)
-    axes.legend(axes.get_legend_handles_labels()[0], names, fontsize="small")
+    axes.legend().remove()
+    lines = axes.get_legend_handles_labels()[0]
+    axes.figure.legend(lines, names, loc="outside lower center", ncols=2)
