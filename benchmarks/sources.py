@@ -14,6 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import mne_beamspace as mb
+from mne_beamspace._core.limits import dipole_axes
 
 from . import recordings, scenes
 from .rivals import tuned_inputs
@@ -194,6 +195,31 @@ def _split_halves(subject, rng, n_splits=4):
     return len(returned), sum(returned)
 
 
+def limits(args):
+    """Print how often ``conf`` holds the truth, in a region and with the right head."""
+    rng, rows = np.random.default_rng(args.seed), []
+    for kind, scene in {"MEG": scenes.hand(), "EEG": scenes.eeg()}.items():
+        judged = {"mldf": [], "find_sources": []}
+        for _ in range(args.draws):
+            epochs, truth = scene.draw(40, rng)
+            inputs = epochs, scene.forward, scene.label
+            for own, dipoles in zip(judged.values(), (
+                mb.mldf(*inputs, **scenes.WINDOW)[1],
+                mb.find_sources(*inputs, rng=rng, **scenes.WINDOW).dipoles,
+            )):  # fmt: skip
+                own.extend(_judge(dipole, truth) for dipole in dipoles[:1])
+        rows += [(kind, k, len(v), *np.mean(v, 0).round(2)) for k, v in judged.items()]
+    header = ["Data", "Method", "Dipoles", "Within the limits", "khi2 / nfree"]
+    print_table("Confidence limits", header, rows)
+
+
+def _judge(dipole, truth):
+    axes = dipole_axes(dipole.pos[0] - (0, 0, 0.04), dipole.ori[:1])[0]
+    widths = [dipole.conf[key][0] for key in ("long", "trans", "depth")]
+    held = np.abs(axes @ (truth - dipole.pos[0])) <= widths
+    return held.mean(), np.mean(dipole.khi2 / dipole.nfree)
+
+
 def sesame_positions(epochs, forward, seed):
     """Run SESAME with its defaults, on the filters and covariance of tuned rivals."""
     from sesameeg.mne import prepare_sesame
@@ -248,11 +274,13 @@ def scaling(args):
 
 def main():
     """Run the parts that are asked for."""
-    parts = {part.__name__: part for part in (simulations, real, scaling, sesame)}
+    parts = {
+        part.__name__: part for part in (simulations, real, limits, sesame, scaling)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--draws", type=int, default=20)
-    parser.add_argument("--sesame-draws", type=int, nargs=2, default=(3, 6))
+    parser.add_argument("--sesame-draws", type=int, nargs=2, default=(2, 4))
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--figure", help="a file for the reliability curve")
     args = parser.parse_args()

@@ -27,6 +27,8 @@ from mne_beamspace._solve.limits import (
 from mne_beamspace._solve.results import make_dipole, make_map
 from mne_beamspace._utils.logging import logger
 
+_EEG_ERROR = 1.5  # times the error, for a skull that conducts twice or half as well
+
 
 class _Fitted(NamedTuple):
     """A source, its dipole, and the field of a unit moment at each channel."""
@@ -126,6 +128,8 @@ def _scaled_sensors(space: Space) -> Space:
 
 
 def _whereabouts(problem: Problem, source: _Fitted, head_error: float) -> Whereabouts:
+    if "eeg" in problem.space.kinds:
+        head_error *= _EEG_ERROR
     positions, posterior = problem.sources.positions, source.candidate.posterior
     spacing = grid_spacing(problem, source.course.dipole)
     return Whereabouts(positions, posterior, spacing, head_error)
