@@ -17,16 +17,18 @@ def test_few_samples(run, case):
 
 
 # One of these gives no position, and the other may follow the source out.
-@every(
-    "noise_model",
-    "label",
-    but=["permutation_test", "mldf+bem"],
-    distance=[0.028, 0.045],
-)
-@pytest.mark.filterwarnings("ignore:The data do not settle")  # as it is far away
-def test_source_outside_the_region(run, case, distance):
+@every("noise_model", "label", but=["permutation_test", "mldf+bem"])
+def test_source_just_outside_the_region(run, case):
     with warns("outside"):
-        run(case, label=mb.Sphere(case.position + [0, distance, 0], 0.02))
+        run(case, label=mb.Sphere(case.position + [0, 0.028, 0], 0.02))
+
+
+# In no single event does a dipole stand out, which fit_events says only in its log.
+@every("noise_model", "label", but=["permutation_test", "fit_events"])
+@pytest.mark.filterwarnings("ignore:The data do not settle")
+def test_source_far_outside_the_region(run, case):
+    with warns("outside"):
+        run(case, label=mb.Sphere(case.position + [0, 0.045, 0], 0.02))
 
 
 def move_head(info):
