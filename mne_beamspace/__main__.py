@@ -1,7 +1,6 @@
-"""Localize a simulated response from few trials, and write a report."""
+"""Find two simulated sources from a few trials, and write a report."""
 
 import argparse
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,16 +8,19 @@ from typing import Any
 import matplotlib
 import mne
 import numpy as np
+from matplotlib.figure import Figure
+from scipy.spatial.distance import cdist
 
 from mne_beamspace import datasets, viz
 from mne_beamspace._core import Array
-from mne_beamspace._methods.scans.api import mldf, music, mvb
-from mne_beamspace._utils.html import html_table
+from mne_beamspace._draw.positions import draw_answers
+from mne_beamspace._methods.sources.api import find_sources
+from mne_beamspace._utils.html import html_grid
+from mne_beamspace.datasets._simulation import off_grid_sources, pulse
 
-_N_RUNS, _N_TRIALS = 5, 5
-_WINDOW: dict[str, Any] = {"tmin": 0.03, "tmax": 0.09}
-_LOCALIZERS: dict[str, Any] = {"MLDF": mldf, "MUSIC": music, "MVB": mvb}
-_CAPTION = "Distance from the true source"
+_N_TRIALS = 5
+_WINDOW: dict[str, Any] = {"tmin": 0.03, "tmax": 0.12}
+_CAPTION = "Distance from each true source to the nearest estimate"
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -35,9 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     matplotlib.use("agg")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with mne.use_log_level("error"), warnings.catch_warnings():
-            # The truth is known here, so the table says more than this warning.
-            warnings.filterwarnings("ignore", ".*the rim of")
+        with mne.use_log_level("error"):
             _run(folder / "report.html")
     except (ImportError, OSError) as error:
         parser.exit(1, f"error: {error}\n")
@@ -46,52 +46,64 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _run(fname: Path) -> None:
     _step(1, "Preparing the template head (kept for later runs)")
     subjects_dir = datasets.load_template().subjects_dir
-    _step(2, "Simulating a somatosensory response in 306 MEG channels")
-    experiment = datasets.simulate_experiment(n_epochs=_N_RUNS * _N_TRIALS, rng=0)
-    forward, label = experiment.forward, experiment.label
-    runs = [experiment.epochs[start::_N_RUNS] for start in range(_N_RUNS)]
+    _step(2, f"Simulating {_N_TRIALS} trials with two sources, in 306 MEG channels")
+    epochs, forward, truth = _simulate()
 
-    _step(3, f"Localizing it {_N_RUNS} times, each time from {_N_TRIALS} other trials")
-    print(f"\n      {_CAPTION}")
-    errors, first_run = {}, {}
-    for name, localizer in _LOCALIZERS.items():
-        results = [localizer(run, forward, label, **_WINDOW) for run in runs]
-        positions = [dipoles[0].pos[0] for _, dipoles in results]
-        errors[name] = _print_errors(name, positions, experiment.position)
-        first_run[name] = results[0]
-    region = mne.forward.restrict_forward_to_label(forward, label)
-    positions = [_lcmv_peak(run, region) for run in runs]
-    errors["MNE's LCMV"] = _print_errors("MNE's LCMV", positions, experiment.position)
+    _step(3, "Searching the whole brain, with find_sources and with MNE's rap_music")
+    model = find_sources(epochs, forward, rng=0, **_WINDOW)
+    answers = {
+        "find_sources, told nothing": _positions(model.dipoles),
+        "MNE's rap_music, told of two": _positions(_rap_music(epochs, forward)),
+    }
+    rows = [[name, *_errors(found, truth)] for name, found in answers.items()]
+    print(f"\n{model}\n\n{_CAPTION}:")
+    for name, *errors in rows:
+        print(f"  {name:<30}{', '.join(errors)}")
 
     print()
     _step(4, "Drawing the report")
-    title = f"A source from {_N_TRIALS} trials"
+    title = f"Two sources from {_N_TRIALS} trials"
     report = mne.Report(title=title, subjects_dir=subjects_dir)
-    report.add_html(html_table(_CAPTION, errors), "Accuracy", tags=("beamspace",))
-    for name, (stc, dipoles) in first_run.items():
-        viz.add_to_report(report, stc, dipoles, forward, title=f"{name}, first run")
+    place = {"section": "Truth and estimates", "tags": ("beamspace",)}
+    header = ["", "Left hand area", "Right auditory cortex"]
+    report.add_html(html_grid(_CAPTION, header, rows), "Errors", **place)
+    figure, points = Figure(dpi=110, layout="constrained"), forward["source_rr"]
+    draw_answers(figure, {"Truth": truth} | answers, points)
+    report.add_figure(figure, "Positions", **place)
+    viz.add_to_report(report, model, inst=epochs, title="find_sources")
     report.save(fname, open_browser=False, overwrite=True)
     print(f"\nOpen {fname.resolve()} in a browser.")
 
 
-def _lcmv_peak(epochs: mne.BaseEpochs, forward: mne.Forward) -> Array:
-    """Run MNE's beamformer as a careful user would, on shrunk covariances."""
-    noise_cov = mne.compute_covariance(epochs, tmax=0, method="oas", rank="info")
-    data_cov = mne.compute_covariance(epochs, **_WINDOW, method="oas", rank="info")
-    options = {"pick_ori": "max-power", "reduce_rank": True, "rank": "info"}
-    filters = mne.beamformer.make_lcmv(
-        epochs.info, forward, data_cov, 0.05, noise_cov, **options
+def _simulate() -> tuple[mne.BaseEpochs, mne.Forward, Array]:
+    """Add a later auditory source to a somatosensory one. Neither is on the grid."""
+    first = datasets.simulate_experiment(n_epochs=_N_TRIALS, rng=0)
+    info, times, template = first.epochs.info, first.epochs.times, first.template
+    label = template.make_label("auditory", "rh")
+    positions, fields = off_grid_sources(
+        info, first.forward, label, first.bem, template.trans
     )
-    stc = mne.beamformer.apply_lcmv(epochs.average().crop(**_WINDOW), filters)
-    return forward["source_rr"][np.linalg.norm(stc.data, axis=1).argmax()]
+    second = np.random.default_rng(0).integers(len(positions))
+    response = np.outer(fields[second], 25e-9 * pulse(times, 0.09, 0.03))
+    data = first.epochs.get_data() + response
+    epochs = mne.EpochsArray(data, info, tmin=times[0], baseline=(None, 0))
+    return epochs, first.forward, np.array([first.position, positions[second]])
 
 
-def _print_errors(name: str, positions: list[Array], truth: Array) -> str:
-    errors = 1e3 * np.linalg.norm(np.subtract(positions, truth), axis=1)
-    each = ", ".join(f"{error:.1f}" for error in errors)
-    text = f"{errors.mean():5.1f} mm on average ({each})"
-    print(f"      {name:<11}{text}", flush=True)
-    return text
+def _rap_music(epochs: mne.BaseEpochs, forward: mne.Forward) -> list[mne.Dipole]:
+    """Run MNE's scan as a careful user would, on a shrunk covariance."""
+    noise_cov = mne.compute_covariance(epochs, tmax=0, method="oas", rank="info")
+    evoked = epochs.average().crop(**_WINDOW)
+    return mne.beamformer.rap_music(evoked, forward, noise_cov, n_dipoles=2)
+
+
+def _positions(dipoles: list[mne.Dipole]) -> Array:
+    return np.reshape([dipole.pos[0] for dipole in dipoles], (-1, 3))
+
+
+def _errors(found: Array, truth: Array) -> list[str]:
+    distances = cdist(truth, found).min(axis=1, initial=np.inf)
+    return [f"{1e3 * distance:.1f} mm" for distance in distances]
 
 
 def _step(number: int, message: str) -> None:

@@ -46,6 +46,11 @@ class Trials:
     first: Array | None = None
 
     @property
+    def times(self) -> Array:
+        """The times of an epoch."""
+        return self.tmin + np.arange(self.data.shape[2]) / self.sfreq
+
+    @property
     def total(self) -> Array:
         """The weighted sum of the epochs, scaled to the noise of one."""
         weights = self.precisions / np.sqrt(self.precisions.sum())

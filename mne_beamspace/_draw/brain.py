@@ -12,7 +12,7 @@ from mne_beamspace._draw.cortex import (
     camera_axes,
     lay_out,
 )
-from mne_beamspace._draw.scene import ARROW_LENGTH, CLOUD_COLOR, Scene
+from mne_beamspace._draw.scene import ARROW_LENGTH, CLOUD_COLOR, LEVELS, Scene
 
 
 def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
@@ -29,6 +29,7 @@ def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
             colormap=scene.colormap(),
             hemi=half.name,
             time_label=None,
+            colorbar=not scene.credible,
             colorbar_kwargs={"n_labels": 3, "fmt": "%.3g"},
         )
     if show:
@@ -37,10 +38,8 @@ def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
         brain.plotter.subplot(0, column)
         _add_marks(brain.plotter, half)
         _turn(brain.plotter, half)
-        if scene.quantity and column == 0:  # which has the colour bar
-            brain.plotter.add_text(
-                scene.quantity, position="lower_edge", font_size=8, color="black"
-            )
+        if column == 0:  # which has the colour bar
+            _explain_colors(brain.plotter, scene)
     brain.plotter.render()
     return brain
 
@@ -65,6 +64,17 @@ def _open_window(folder: Path, halves: list[Hemisphere], surface: str) -> Any:
             "Could not open a 3-D window, which needs a display and this package's "
             f"'viz' extra. backend='matplotlib' needs neither. MNE said: {error}"
         ) from error
+
+
+def _explain_colors(plotter: Any, scene: Scene) -> None:
+    if not scene.credible:
+        plotter.add_text(
+            scene.quantity, position="lower_edge", font_size=8, color="black"
+        )
+        return
+    for corner, (level, color) in zip(("lower_right", "lower_left"), LEVELS.items()):
+        text = f" {100 * level:g} % credible region "
+        plotter.add_text(text, position=corner, font_size=11, color=color)
 
 
 def _add_marks(plotter: Any, half: Hemisphere) -> None:

@@ -32,15 +32,25 @@ def plot_error_curve(
 
 
 def draw_time_courses(axes: "Axes", dipoles: Sequence[mne.Dipole]) -> None:
-    """Draw each dipole's moment in the colour that it has on the map."""
+    """Draw each dipole's moment in the colour that it has on the map.
+
+    The band is the 95 % limit of the moment, where the dipole has one.
+    """
     axes.axhline(0, color="0.6", linewidth=0.8)
     for index, dipole in enumerate(dipoles):
-        axes.plot(
+        times, moment, color = (
             1e3 * dipole.times,
             1e9 * dipole.amplitude,
-            marker="o" if len(dipole.times) == 1 else None,
-            color=dipole_color(index),
-            label=f"Dipole {index + 1}",
+            dipole_color(index),
+        )
+        limit = 1e9 * dipole.conf.get("qlong", np.zeros(len(times)))
+        name = f"Source {index + 1}"
+        if len(times) == 1:
+            axes.errorbar(times, moment, limit, fmt="o", color=color, label=name)
+            continue
+        axes.plot(times, moment, color=color, label=name)
+        axes.fill_between(
+            times, moment - limit, moment + limit, color=color, alpha=0.2, lw=0
         )
     make_axes(axes).set(xlabel="Time (ms)", ylabel="Moment (nAm)")
     axes.legend()

@@ -27,12 +27,14 @@ from mne_beamspace._draw.cortex import (
 from mne_beamspace._draw.scene import (
     ARROW_LENGTH,
     CLOUD_COLOR,
+    LEVELS,
     Scene,
     dipole_color,
     spread,
 )
 
 _PLANES = {"Sagittal": (1, 2, 0), "Coronal": (0, 2, 1), "Axial": (0, 1, 2)}
+_MRI_AXES = ("Right (mm)", "Anterior (mm)", "Superior (mm)")
 _SLAB = 10.0  # marks within this distance of a slice are drawn on it
 _LIGHT = np.array([-0.25, 0.35, 0.9])
 
@@ -40,16 +42,26 @@ _LIGHT = np.array([-0.25, 0.35, 0.9])
 def draw(figure: Figure, scene: Scene, surface: str = "inflated") -> Figure:
     """Fill a figure with the kind of picture that suits the source space."""
     colors = ScalarMappable(Normalize(*scene.limits), scene.colormap())
-    mri = scene.folder and scene.folder / "mri" / "T1.mgz"
-    if scene.src.kind == "surface" and scene.folder:
-        _draw_cortex(figure, scene, colors, surface, scene.folder)
-    elif scene.src.kind in ("volume", "mixed") and mri and mri.is_file():
-        _draw_slices(figure, scene, colors, mri)
-    else:
+    if scene.folder is None or not shows_anatomy(scene):
         _draw_scatter(figure, scene, colors)
+    elif scene.src.kind == "surface":
+        _draw_cortex(figure, scene, colors, surface, scene.folder)
+    else:
+        _draw_slices(figure, scene, colors, scene.folder / "mri" / "T1.mgz")
     bar = figure.colorbar(colors, ax=figure.axes, shrink=0.55, aspect=18, pad=0.03)
     bar.ax.set(facecolor="0.8", ylabel=scene.quantity)
+    if scene.credible:
+        bar.set_ticks([1, 2], labels=[f"{100 * level:g} %" for level in LEVELS])
     return figure
+
+
+def shows_anatomy(scene: Scene) -> bool:
+    """Tell whether the subject has the files on which this kind of map is drawn."""
+    if scene.folder is None or scene.src.kind == "discrete":
+        return False
+    surfaces = [f"surf/?h.{kind}" for kind in ("white", "inflated", "curv")]
+    needed = surfaces if scene.src.kind == "surface" else ["mri/T1.mgz"]
+    return all(any(scene.folder.glob(pattern)) for pattern in needed)
 
 
 def _draw_cortex(
@@ -120,7 +132,7 @@ def _draw_slices(
         grey = map_coordinates(anatomy, voxels, float, 1)
         _draw_slice(axes, scene, colors, grey, grid, _PLANES[name])
         title = f"{name}, {'xyz'[w]} = {focus[w]:.0f} mm"
-        axes.set(title=title, xticks=[], yticks=[])
+        axes.set(title=title, xlabel=_MRI_AXES[u], ylabel=_MRI_AXES[v])
 
 
 def _draw_slice(
@@ -166,7 +178,7 @@ def _draw_scatter(figure: Figure, scene: Scene, colors: ScalarMappable) -> None:
     axes.scatter(*scene.cloud.T, s=5, color=CLOUD_COLOR)
     for i, (position, direction) in enumerate(zip(scene.positions, scene.directions)):
         axes.quiver(*position, *direction, length=ARROW_LENGTH, color=dipole_color(i))
-    axes.set(xlabel="Right (mm)", ylabel="Anterior (mm)", zlabel="Superior (mm)")
+    axes.set(xlabel=_MRI_AXES[0], ylabel=_MRI_AXES[1], zlabel=_MRI_AXES[2])
     axes.set_aspect("equal")
     x, y, _ = scene.foci[0] - scene.points.mean(axis=0)
     axes.view_init(25, np.degrees(np.arctan2(y, x)))
@@ -182,7 +194,7 @@ def _draw_dipole(axes: Axes, places: Array, color: str) -> None:
             *ends, mutation_scale=14, shrinkA=0, shrinkB=0, zorder=4, **style
         )
     )
-    axes.scatter(anchor[0], anchor[1], s=45, zorder=5, **style)
+    axes.scatter(anchor[0], anchor[1], s=22, zorder=5, **style)
 
 
 def _draw_cloud(axes: Axes, points: Array) -> None:

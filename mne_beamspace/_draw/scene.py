@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from mne_beamspace._core import Array
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.regions import halves, source_positions, subject_of
+from mne_beamspace._solve.analysis import Analysis, analysis_of
 from mne_beamspace._solve.results import SourceMap, region_vertices
 from mne_beamspace._utils.checks import check_type
 
@@ -27,12 +28,11 @@ OUTLINE_COLOR = "#222222"
 PATCH_COLOR = "#00a5b5"
 CLOUD_COLOR = "#1b3a6b"
 ARROW_LENGTH = 26.0
+LEVELS = {0.95: "#fdae3b", 0.5: "#d7301f"}  # the colours of credible regions
 
 _FLOOR = 0.3  # of the map's range, below which there is no colour
-_DECADES = (3.0, 12.0)  # of a probability that are coloured, at least and at most
-_N_COLOURED = 25  # sources, as far as those decades allow
 _LONE_SOURCE_REACH = 5.0
-_NEVER = 1e-30  # stands for a probability of zero
+_MOST_ARROWS = 8  # more dipoles than this are a cluster, and are drawn as dots
 _VECTORS = (
     mne.VectorSourceEstimate,
     mne.VolVectorSourceEstimate,
@@ -57,11 +57,13 @@ class Scene:
     limits : tuple of float
         The ends of the colour scale. They are opposite if the map is signed.
     quantity : str
-        What the colours show, if that is not just the map's values.
+        What the colours show.
+    credible : bool
+        Whether the values count the credible regions that hold each source.
     positions, directions : ndarray, shape (n_dipoles, 3)
         The dipoles, each at the time of its largest moment.
     cloud : ndarray, shape (n_points, 3)
-        The positions of bootstrap resamples.
+        The positions of resamples, of single events, or along a path.
     patches : list of mne.Label
         Further areas to outline.
     folder : Path | None
@@ -74,6 +76,7 @@ class Scene:
     region: Array
     limits: tuple[float, float]
     quantity: str
+    credible: bool
     positions: Array
     directions: Array
     cloud: Array
@@ -104,8 +107,12 @@ class Scene:
     def colormap(self) -> "Colormap":
         """Make colours that fade out towards ``blank``."""
         from matplotlib import colormaps
-        from matplotlib.colors import ListedColormap
+        from matplotlib.colors import ListedColormap, to_rgba_array
 
+        if self.credible:
+            shades = np.repeat(to_rgba_array(list(LEVELS.values())), 128, axis=0)
+            shades[0, 3] = 0
+            return ListedColormap(shades)
         steps = np.linspace(0, 1, 256)
         if self.signed:
             steps = 2 * steps - 1
@@ -124,8 +131,12 @@ def make_scene(
     patches: mne.Label | Sequence[mne.Label] = (),
     resamples: Dipoles = None,
     clim: tuple[float, float] | None = None,
+    credible: bool = False,
 ) -> Scene:
-    """Check the user's arguments and move them into MRI coordinates."""
+    """Check the user's arguments and move them into MRI coordinates.
+
+    A posterior shows its credible regions. With ``credible``, so does any other map.
+    """
     if isinstance(stc, _VECTORS):
         stc = stc.magnitude()
     check_type("stc", stc, *SourceMap.__args__)
@@ -136,15 +147,17 @@ def make_scene(
     def moved(points: Sequence[Array] | Array, move: bool = True) -> Array:
         return mne.transforms.apply_trans(to_mri, np.reshape(points, (-1, 3)), move)
 
+    analysis, values = analysis_of(stc), _on_all_sources(stc, forward)
+    resamples = listed("resamples", resamples, mne.Dipole)
+    cloud = [point for dipole in resamples for point in dipole.pos]
+    if is_cluster(dipoles, analysis):
+        cloud, dipoles = cloud + [d.pos[peak_row(d)] for d in dipoles], []
     rows = [(dipole, peak_row(dipole)) for dipole in dipoles]
     flows = [np.copysign(1, d.amplitude[row]) * d.ori[row] for d, row in rows]
-    values, quantity = _on_all_sources(stc, forward), ""
-    if clim is None and _is_probability(values):
-        values, quantity = np.log10(values.clip(_NEVER)), "log10 probability"
-        clim = _decades(values)
-        values = values.clip(clim[0])  # or far lower neighbours would eat into a peak
+    credible |= clim is None and (analysis.posterior or _is_probability(values))
+    if credible:
+        values, clim = _count_regions(values, forward, analysis), (0.5, 2.5)
     labels = listed("patches", patches, mne.Label, mne.BiHemiLabel)
-    resamples = listed("resamples", resamples, mne.Dipole)
     points = 1e3 * moved(source_positions(forward))
     positions = 1e3 * moved([dipole.pos[row] for dipole, row in rows])
     region = ~np.isnan(values)
@@ -155,10 +168,11 @@ def make_scene(
         values,
         region,
         _limits(values, clim, at_dipoles),
-        quantity,
+        "Credible region (probability)" if credible else analysis.quantity,
+        credible,
         positions,
         moved(flows, move=False),
-        1e3 * moved([dipole.pos for dipole in resamples]),
+        1e3 * moved(cloud),
         [half for label in labels for half in halves(label)],
         _subject_folder(subject_of(forward["src"]) or stc.subject, subjects_dir),
     )
@@ -171,6 +185,11 @@ def listed(name: str, items: Any, *kinds: type) -> list:
     for item in items:
         check_type(name, item, *kinds)
     return list(items)
+
+
+def is_cluster(dipoles: Sequence[mne.Dipole], analysis: Analysis) -> bool:
+    """Tell single events from the sources of one response."""
+    return analysis.single_events or len(dipoles) > _MOST_ARROWS
 
 
 def peak_row(dipole: mne.Dipole) -> int:
@@ -225,11 +244,19 @@ def _is_probability(values: Array) -> bool:
     return bool(np.nanmin(values) >= 0 and abs(np.nansum(values) - 1) < 1e-5)
 
 
-def _decades(logs: Array) -> tuple[float, float]:
-    """Reach far enough down for a sharp peak to show, but not over a whole region."""
-    ordered = np.sort(logs[logs > np.log10(_NEVER)])[::-1][:_N_COLOURED]
-    top = np.ceil(ordered[0])
-    return top - np.ceil(np.clip(top - ordered[-1], *_DECADES)), top + 0.0
+def _count_regions(values: Array, forward: mne.Forward, analysis: Analysis) -> Array:
+    """Count the credible regions, of one source at a time, that hold each point."""
+    counts, mass = 0 * values, np.nan_to_num(values)
+    if not analysis.whereabouts and not analysis.posterior:
+        ordered = np.sort(mass)[::-1]
+        held = np.searchsorted(ordered.cumsum(), np.array([*LEVELS]) * mass.sum())
+        counts += np.sum(mass >= ordered[held, None], axis=0)
+    tree = KDTree(source_positions(forward))
+    for own in analysis.whereabouts:
+        sources = tree.query(own.positions)[1]
+        inside = np.sum([own.credible_set(level) for level in LEVELS], axis=0)
+        counts[sources] = np.maximum(counts[sources], inside)
+    return counts + 0.01 * mass / (mass.max() or 1)  # so that the peak stays the peak
 
 
 def _limits(

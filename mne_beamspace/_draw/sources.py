@@ -52,10 +52,15 @@ def plot_sources(
         for dipole, chance, mm in zip(dipoles, probabilities, 1e3 * radii)
     ]
     _draw_moments(panels["moments"], dipoles, names)
-    panels["count"].bar(np.arange(len(counts)), counts, color="0.4")
-    panels["count"].set(xlabel="Number of sources", ylabel="Probability", ylim=(0, 1))
-    panels["count"].locator_params(axis="x", integer=True)
+    draw_counts(panels["count"], counts)
     return finish(figure, show)
+
+
+def draw_counts(axes: "Axes", counts: Array) -> None:
+    """Draw the probability of each number of sources."""
+    axes.bar(np.arange(len(counts)), counts, color="0.4")
+    axes.set(xlabel="Number of sources", ylabel="Probability", ylim=(0, 1))
+    axes.locator_params(axis="x", integer=True)
 
 
 def _draw_points(axes: "Axes", points: Array, intensity: Array) -> None:

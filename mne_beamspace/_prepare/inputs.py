@@ -54,6 +54,8 @@ class Inputs:
         The scaled sensor space.
     sizing : Sizing
         The way in which the beamspace is designed and cut.
+    options : Options
+        The keywords, as they came.
     """
 
     info: mne.Info
@@ -61,6 +63,7 @@ class Inputs:
     region: Region
     sensors: Space
     sizing: Sizing
+    options: Options
 
 
 def read_inputs(
@@ -110,7 +113,7 @@ def read_inputs(
         else:
             noise = _default_model(data, info, noise_cov, options.single_events)
     sizing = choose_sizing(options.beamspace, published)
-    return Inputs(info, noise, region, sensors, sizing)
+    return Inputs(info, noise, region, sensors, sizing, options)
 
 
 def usable_channels(

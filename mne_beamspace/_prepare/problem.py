@@ -54,6 +54,8 @@ class Problem:
         The model for refinement off the grid.
     samples : Samples
         The numbers of samples behind the noise estimate.
+    options : Options
+        The user's keywords, for the record of the analysis.
     """
 
     method: Method
@@ -66,6 +68,7 @@ class Problem:
     n_dipoles: int | None
     head: HeadModel | None
     samples: Samples
+    options: Options
 
     @property
     def n_independent(self) -> float:
@@ -145,6 +148,7 @@ def make_problem(
         count,
         head,
         samples,
+        inputs.options,
     )
 
 

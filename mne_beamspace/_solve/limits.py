@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.credible import HEAD_ERROR, Whereabouts
 from mne_beamspace._core.limits import Posterior, confidence_limits, excess_misfit
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.moments import TimeCourse
@@ -18,6 +19,7 @@ from mne_beamspace._prepare.lattice import HeadModel
 from mne_beamspace._prepare.problem import Problem
 
 _ORIGIN = np.array([0.0, 0.0, 0.04])  # MNE's default for the centre of a head
+_EEG_ERROR = 1.5  # times the error, for a skull that conducts twice or half as well
 _MAX_SPACING = 0.02  # metres; points farther apart are single places, and no grid
 _N_EPOCHS = 16  # whose residuals give the level of the noise within a few percent
 
@@ -108,6 +110,16 @@ def position_evidence(
         scan = Mldf(rotating=turns).scan(rest, problem.sources, 1)
     excess = excess_misfit(rest, dipoles[index].source.gain[0])
     return np.asarray(scan.evidence) / max(scan.temperature, excess)
+
+
+def find_whereabouts(
+    problem: Problem, dipole: Found, posterior: Array, head_error: float = HEAD_ERROR
+) -> Whereabouts:
+    """Join a dipole's posterior to the errors of the grid and of the head model."""
+    if "eeg" in problem.space.kinds:
+        head_error *= _EEG_ERROR
+    spacing = grid_spacing(problem, dipole)
+    return Whereabouts(problem.sources.positions, posterior, spacing, head_error)
 
 
 def noise_variance(problem: Problem, stats: Statistics) -> float:

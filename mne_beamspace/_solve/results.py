@@ -1,5 +1,6 @@
 """From arrays back to MNE objects."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -8,14 +9,21 @@ import numpy as np
 from scipy.special import softmax
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.credible import Whereabouts
 from mne_beamspace._core.moments import TimeCourse, fit_time_courses
 from mne_beamspace._core.search import Fit
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._prepare.regions import HEMISPHERES, subject_of
+from mne_beamspace._solve.analysis import described
 from mne_beamspace._solve.diagnostics import check_evidence, check_fit
-from mne_beamspace._solve.limits import Limits, find_limits, position_evidence
+from mne_beamspace._solve.limits import (
+    Limits,
+    find_limits,
+    find_whereabouts,
+    position_evidence,
+)
 from mne_beamspace._utils.logging import logger
 
 SourceMap: TypeAlias = (
@@ -51,11 +59,19 @@ def make_stc(
     )
 
 
-def make_map(problem: Problem, values: Array) -> SourceMap:
+def make_map(
+    problem: Problem,
+    values: Array,
+    quantity: str | None = None,
+    whereabouts: Sequence[Whereabouts] = (),
+    posterior: bool = False,
+) -> SourceMap:
     """Put one value on each source, at the middle of the window."""
     tstep = 1 / problem.trials.sfreq if problem.trials else 1.0
     middle = problem.times[len(problem.times) // 2]
-    return make_stc(problem.region, values, middle, tstep)
+    stc = make_stc(problem.region, values, middle, tstep)
+    quantity = quantity or f"Score of {problem.method.name} (no unit)"
+    return described(stc, problem, quantity, whereabouts, posterior)
 
 
 def make_dipole(
@@ -87,9 +103,6 @@ def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
     for course in courses:
         x, y, z = 1e3 * course.dipole.position
         logger.info(f"Dipole at ({x:.1f}, {y:.1f}, {z:.1f}) mm in head coordinates")
-    values = fit.values
-    if problem.method.maps_posterior and fit.scans:
-        values = np.mean([scan.posterior() for scan in fit.scans], axis=0)
     n_dims = problem.space.n_dims
     name = (
         f"{problem.method.name}, dimension {n_dims}, "
@@ -100,7 +113,14 @@ def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
         make_dipole(course, problem.times, own, name)
         for course, own in zip(courses, limits)
     ]
-    return make_map(problem, values), dipoles
+    whereabouts = [
+        find_whereabouts(problem, dipole, own)
+        for own, dipole in zip(posteriors, ordered.dipoles)
+    ]
+    if problem.method.maps_posterior and fit.scans:
+        values = np.mean([scan.posterior() for scan in fit.scans], axis=0)
+        return make_map(problem, values, "Probability", whereabouts, True), dipoles
+    return make_map(problem, fit.values, whereabouts=whereabouts), dipoles
 
 
 def _evidence(

@@ -2,6 +2,6 @@
 
 from mne_beamspace.viz._consistency import plot_consistency
 from mne_beamspace.viz._maps import plot_gain, plot_localization
-from mne_beamspace.viz._report import add_to_report
+from mne_beamspace.viz._report.api import add_to_report
 
 __all__ = ["add_to_report", "plot_consistency", "plot_gain", "plot_localization"]

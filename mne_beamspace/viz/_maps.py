@@ -49,6 +49,7 @@ def plot_localization(
         negative logarithm.
     dipoles : list of mne.Dipole | mne.Dipole | None
         The dipoles. Each arrow shows the flow of current when the moment is largest.
+        Single events are drawn as dots.
     forward : mne.Forward
         The forward from which the map came. It supplies the subject and the transform
         between head and MRI.
@@ -65,9 +66,9 @@ def plot_localization(
     clim : tuple of float | None
         The values at which the colour starts and is full. ``None`` colours the upper
         70 %% of the map's range, or more to reach the weakest dipole. Opposite values
-        give a scale that diverges from zero, as a signed map gets by default. A map of
-        probabilities that sum to 1 is by default drawn as their ``log10``, over 3 to
-        12 decades.
+        give a scale that diverges from zero, as a signed map gets by default. A
+        posterior by default shows its 50 %% and 95 %% credible regions instead: the
+        smallest regions that hold the source with those probabilities.
     backend : "3d" | "matplotlib"
         What draws the cortex. ``"matplotlib"`` makes a still picture, and needs neither
         a display nor the ``viz`` extra.
@@ -127,7 +128,7 @@ def plot_gain(
     check_type("beamspace", beamspace, Beamspace)
     gain = beamspace.gain(forward)
     scene = make_scene(gain, None, forward, subjects_dir, clim=(0, 1))
-    scene = replace(scene, quantity="Energy passed")
+    scene = replace(scene, quantity="Energy passed (fraction)")
     if (designed := beamspace._record.find(forward)) is not None:
         scene = replace(scene, region=np.isin(range(forward["nsource"]), designed))
     return _render(scene, "inflated", backend, show)

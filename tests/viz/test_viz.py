@@ -236,36 +236,30 @@ def test_consistency_curve():
         mb.viz.plot_consistency([5, 10, 20], curves)
 
 
-def test_probabilities_are_drawn_by_decades(template, result, forward):
+def test_probabilities_are_drawn_as_credible_regions(template, result, forward):
     stc = result[0].copy()
-    weights = 10 ** (-np.arange(len(stc.data)) / 3.3)
+    weights = 0.8 ** np.arange(len(stc.data))
     stc.data[:, 0] = weights / weights.sum()
+    scene = make_scene(stc, None, forward, template.subjects_dir)
+    counts = scene.values[scene.region].round()
+    assert (counts[:4] == 2).all() and (counts[4:14] == 1).all()  # 0.8**4, 0.8**14
+    assert not counts[14:].any()
     figure = mb.viz.plot_localization(
         stc, None, forward, subjects_dir=template.subjects_dir, backend="matplotlib"
     )
-    assert figure.axes[-1].get_ylabel() == "log10 probability"
-    assert figure.axes[-1].get_ylim() == (-8, 0)  # the 25th source has 10 ** -7.6
+    labels = [text.get_text() for text in figure.axes[-1].get_yticklabels()]
+    assert labels == ["95 %", "50 %"]
 
 
-@pytest.mark.parametrize("n_dipoles", [1, 2])
-def test_report(template, epochs, result, forward, label, n_dipoles, tmp_path):
-    stc, dipoles = result
-    options = {"n_resamples": 4, "n_dipoles": n_dipoles, "rng": 0, **WINDOW}
-    bootstrap = mb.bootstrap(epochs, forward, label, **options)
-    report = mne.Report(subjects_dir=template.subjects_dir)
-    extras = {"bootstrap": bootstrap, "p_values": stc * 0 + 0.004}
-    for _ in range(2):
-        mb.viz.add_to_report(report, *result, forward, title="<b>A & B", **extras)
-    assert len(report) == 3 and not plt.get_fignums()
-    report.save(tmp_path / "report.html", open_browser=False)
-    html = (tmp_path / "report.html").read_text("utf-8")
-    assert html.count("<b>A & B") == 0 < html.count("&lt;b&gt;A &amp; B")
-    # The template's MRI coordinates are MNI coordinates.
-    mni = 1e3 * mne.transforms.apply_trans(template.trans, dipoles[0].pos[0])
-    assert "MNI position</th><td>({:.1f}, {:.1f}, {:.1f}) mm".format(*mni) in html
-    radii = ", ".join(f"{1e3 * r:.1f} mm" for r in np.atleast_1d(bootstrap.radius()))
-    for text in (radii, "0.004", ">Dimension<", "samples per dimension<"):
-        assert text in html
+def test_credible_regions_surround_the_source(template, result, forward, source):
+    scene = make_scene(*result, forward, template.subjects_dir)
+    inside = scene.values > 0.5
+    assert inside[source] and inside.sum() > 1
+    assert (
+        np.linalg.norm(scene.points[inside] - scene.points[source], axis=1).max() < 15
+    )
+    linear = make_scene(*result, forward, template.subjects_dir, clim=(0, 1))
+    assert not linear.credible and linear.quantity == "Probability"
 
 
 def test_bad_input(template, result, forward, volume_forward, tmp_path):

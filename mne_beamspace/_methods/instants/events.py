@@ -42,7 +42,7 @@ def locate_events(problem: Problem) -> Localization:
         course = fit_time_courses(events[i], [dipole])[0]
         limits = judge(events[i], course, places.mass(i))
         dipoles.append(make_dipole(course, problem.times, limits))
-    return make_map(problem, places.maps.mean(axis=1)), dipoles
+    return make_map(problem, places.maps.mean(axis=1), "Share of the events"), dipoles
 
 
 def _summarize_each(shared: Estimator, trials: Trials) -> list[Statistics]:

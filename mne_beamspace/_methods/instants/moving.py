@@ -20,6 +20,7 @@ from mne_beamspace._methods.instants.maths.denoise import Fields, denoise
 from mne_beamspace._methods.instants.maths.places import Places
 from mne_beamspace._methods.instants.maths.priors import follow
 from mne_beamspace._prepare.problem import Problem
+from mne_beamspace._solve.analysis import described
 from mne_beamspace._solve.limits import Judge, noise_variance
 from mne_beamspace._solve.results import SourceMap, make_dipole, make_stc
 from mne_beamspace._solve.steps import statistics
@@ -54,7 +55,7 @@ def track(problem: Problem) -> tuple[SourceMap, mne.Dipole]:
         limits = judge(pooled[i], course, places.mass(i))
         rows.append(make_dipole(course, problem.times[[i]], limits))
     stc = make_stc(problem.region, places.maps, problem.times[0], 1 / trials.sfreq)
-    return stc, _concatenate(rows)
+    return described(stc, problem, "Probability"), _concatenate(rows)
 
 
 def _pooled(stats: Statistics, fields: Fields, path: Array, index: int) -> Statistics:

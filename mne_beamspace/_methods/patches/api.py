@@ -21,6 +21,7 @@ from mne_beamspace._prepare.options import NoiseLike, Options
 from mne_beamspace._prepare.problem import Problem, prepare
 from mne_beamspace._prepare.regions import HEMISPHERES, OneRegion, describe
 from mne_beamspace._prepare.stated_rank import Rank
+from mne_beamspace._solve.analysis import described
 from mne_beamspace._solve.results import SourceMap, make_stc
 from mne_beamspace._solve.steps import statistics
 from mne_beamspace._utils.checks import check_type
@@ -251,7 +252,9 @@ def image_patch(
     stc = make_stc(
         problem.region, amplitudes, problem.times[0], 1 / epochs.info["sfreq"]
     )
-    return stc, _make_evoked(epochs, problem, moments)
+    return described(stc, problem, "Moment (A·m)"), _make_evoked(
+        epochs, problem, moments
+    )
 
 
 def _make_evoked(

@@ -5,6 +5,7 @@ from numbers import Real
 import mne
 import numpy as np
 
+from mne_beamspace._core.credible import HEAD_ERROR
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.sources.model import make_model
 from mne_beamspace._core.sources.sampler import N_CHAINS, run_chain
@@ -12,7 +13,6 @@ from mne_beamspace._core.sources.summary import Posterior, summarize
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._methods.sources.build import make_source_model
 from mne_beamspace._methods.sources.result import SourceModel
-from mne_beamspace._methods.sources.sensors import window_average
 from mne_beamspace._prepare.conditions import Contrast
 from mne_beamspace._prepare.design_record import BeamspaceLike
 from mne_beamspace._prepare.lattice import BemLike, TransLike
@@ -20,6 +20,7 @@ from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.problem import Problem, most_dipoles, prepare
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.stated_rank import Rank
+from mne_beamspace._solve.responses import window_average
 from mne_beamspace._solve.steps import statistics
 from mne_beamspace._utils.checks import check_count, check_type
 from mne_beamspace._utils.docs import fill_docs
@@ -50,7 +51,7 @@ def find_sources(
     induced: bool = False,
     fmin: float | None = None,
     fmax: float | None = None,
-    head_error: float = 0.003,
+    head_error: float = HEAD_ERROR,
     rng: int | np.random.Generator | None = None,
     verbose: Verbose = None,
 ) -> SourceModel:

@@ -13,21 +13,19 @@ from mne_beamspace._core.refine import refine
 from mne_beamspace._core.search import Fit, Found, without_others
 from mne_beamspace._core.sources.summary import Candidate, Posterior
 from mne_beamspace._core.statistics import Statistics
-from mne_beamspace._methods.sources.maths.credible import Whereabouts
 from mne_beamspace._methods.sources.result import SourceModel
-from mne_beamspace._methods.sources.sensors import Filters, split_response
+from mne_beamspace._methods.sources.sensors import Filters
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._solve.diagnostics import check_fit
 from mne_beamspace._solve.limits import (
     find_limits,
-    grid_spacing,
+    find_whereabouts,
     position_evidence,
 )
+from mne_beamspace._solve.responses import split_response
 from mne_beamspace._solve.results import make_dipole, make_map
 from mne_beamspace._utils.logging import logger
-
-_EEG_ERROR = 1.5  # times the error, for a skull that conducts twice or half as well
 
 
 class _Fitted(NamedTuple):
@@ -55,14 +53,24 @@ def make_source_model(
     field = fields.T @ amplitudes
     parts = (None, None) if average is None else split_response(average, field)
     whitener = stats.whitener @ problem.space.matrix
+    whereabouts = [
+        find_whereabouts(problem, course.dipole, candidate.posterior, head_error)
+        for candidate, course, _ in fitted
+    ]
     return SourceModel._of(
         _make_dipoles(problem, stats, courses) if fitted else [],
         np.array([source.candidate.probability for source in fitted]),
         posterior.counts,
-        make_map(problem, posterior.intensity),
+        make_map(
+            problem,
+            posterior.intensity,
+            "Expected number of sources",
+            whereabouts,
+            posterior=True,
+        ),
         *parts,
         region=problem.region,
-        whereabouts=[_whereabouts(problem, source, head_error) for source in fitted],
+        whereabouts=whereabouts,
         filters=Filters.of(info, names, whitener, fields),
     )
 
@@ -125,11 +133,3 @@ def _scaled_sensors(space: Space) -> Space:
     sizes = np.linalg.norm(space.matrix, axis=0)
     scale = [sizes[space.kinds == kind].mean() for kind in space.kinds]
     return replace(space, matrix=np.diag(scale), rank=len(scale))
-
-
-def _whereabouts(problem: Problem, source: _Fitted, head_error: float) -> Whereabouts:
-    if "eeg" in problem.space.kinds:
-        head_error *= _EEG_ERROR
-    positions, posterior = problem.sources.positions, source.candidate.posterior
-    spacing = grid_spacing(problem, source.course.dipole)
-    return Whereabouts(positions, posterior, spacing, head_error)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mne_beamspace._core import Array
-from mne_beamspace._methods.sources.maths.credible import Whereabouts
+from mne_beamspace._core.credible import Whereabouts
 from mne_beamspace._methods.sources.sensors import Data, Filters
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.regions import HEMISPHERES, subject_of

@@ -169,7 +169,7 @@ def _resample_dipoles(problem: Problem, plan: _Plan) -> Bootstrap:
         )
     return Bootstrap._of(
         _make_dipoles(records, problem.times),
-        make_map(problem, density / plan.n_resamples),
+        make_map(problem, density / plan.n_resamples, "Share of the resamples"),
         method=problem.method.name,
         n_epochs=task.resamples.n_epochs,
         n_drawn=task.resamples.n_drawn,

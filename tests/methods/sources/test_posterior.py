@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose
 from scipy.special import softmax
 from scipy.stats import chi
 
+from mne_beamspace._core.credible import Whereabouts
 from mne_beamspace._core.sources.model import Model
 from mne_beamspace._core.sources.sampler import _COUNT_RATIO, Chain, run_chain
 from mne_beamspace._core.sources.summary import summarize
 from mne_beamspace._methods.sources.api import _check_posterior
-from mne_beamspace._methods.sources.maths.credible import Whereabouts
 
 
 def small_model(n_orient):

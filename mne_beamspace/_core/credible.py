@@ -10,6 +10,8 @@ from scipy.special import chndtr
 
 from mne_beamspace._core import Array
 
+HEAD_ERROR = 0.003  # metres; that of a careful coregistration with the subject's MRI
+
 _N_QUANTILES = 500  # of the posterior; they give a radius within about 2 %
 _CELL = 0.35  # standard deviation of a source about its grid point, in grid spacings
 _BLOCK = 4096  # points weighed at a time, which bounds the memory

@@ -1,0 +1,101 @@
+"""Many positions of a dipole, along a path or in a cluster, on matplotlib."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from mne_beamspace._core import Array
+from mne_beamspace._draw.resamples import AXES, VIEWS
+from mne_beamspace._draw.scene import peak_row
+
+_CLEAR = 20.0  # mm; a position with wider limits says little, and is left pale
+_JUMP = 20.0  # mm in one sample; the source has changed, and no line is drawn
+_MARKS: list[dict[str, Any]] = [
+    {"marker": "o", "color": "k", "markersize": 13, "fillstyle": "none"},
+    {"marker": "+", "color": "#0072b2", "markersize": 10},
+    {"marker": "x", "color": "#d55e00", "markersize": 8},
+]
+
+
+def widest_limit(dipole: mne.Dipole) -> Array:
+    """Get the position's widest 95 % limit at each sample; NaN if it has none."""
+    limits = [
+        dipole.conf[key] for key in ("depth", "long", "trans") if key in dipole.conf
+    ]
+    return np.max(limits or [np.full(len(dipole.times), np.nan)], axis=0)
+
+
+def draw_path(figure: Figure, dipole: mne.Dipole, points: Array) -> Figure:
+    """Draw a moving dipole's positions, coloured by time."""
+    positions, limits = 1e3 * dipole.pos, 1e3 * widest_limit(dipole)
+    _draw_positions(figure, points, positions, limits, 1e3 * dipole.times, "Time (ms)")
+    path = np.where(limits[:, None] > _CLEAR, np.nan, positions)
+    jumps = np.flatnonzero(np.linalg.norm(np.diff(path, axis=0), axis=1) > _JUMP)
+    path = np.insert(path, jumps + 1, np.nan, axis=0)
+    for axes, plane in zip(figure.axes, VIEWS.values()):
+        axes.plot(*path[:, plane].T, color="0.3", linewidth=0.8, zorder=2)
+    return figure
+
+
+def draw_cluster(
+    figure: Figure, dipoles: Sequence[mne.Dipole], points: Array
+) -> Figure:
+    """Draw each event's position, coloured by its goodness of fit, with its limit."""
+    peaks = [(dipole, peak_row(dipole)) for dipole in dipoles]
+    positions = 1e3 * np.array([dipole.pos[row] for dipole, row in peaks])
+    limits = 1e3 * np.array([widest_limit(dipole)[row] for dipole, row in peaks])
+    gof = np.array([dipole.gof[row] for dipole, row in peaks])
+    _draw_positions(figure, points, positions, limits, gof, "Goodness of fit (%)")
+    clear = limits <= _CLEAR
+    for axes, plane in zip(figure.axes, VIEWS.values()):
+        for center, limit in zip(positions[clear][:, plane], limits[clear]):
+            axes.add_patch(Circle(center, limit, fill=False, color="0.4", lw=0.6))
+    return figure
+
+
+def draw_answers(figure: Figure, answers: dict[str, Array], points: Array) -> Figure:
+    """Draw up to three sets of positions beside each other, the true ones first."""
+    panels = _head_views(figure, points)
+    for axes, plane in zip(panels, VIEWS.values()):
+        for (name, positions), style in zip(answers.items(), _MARKS):
+            axes.plot(*1e3 * positions[:, plane].T, ls="", mew=2, label=name, **style)
+    figure.legend(handles=list(panels[0].lines), loc="outside lower center", ncols=3)
+    return figure
+
+
+def _head_views(figure: Figure, points: Array) -> list[Axes]:
+    """Make three views of the source points, in head coordinates."""
+    figure.set_size_inches(10, 3.6)
+    panels = list(figure.subplots(1, 3))
+    for axes, (title, plane) in zip(panels, VIEWS.items()):
+        x, y = 1e3 * points[:, plane].T
+        axes.scatter(x, y, s=4, color="0.87", linewidths=0)
+        axes.set(title=title, xlabel=AXES[plane[0]], ylabel=AXES[plane[1]])
+        axes.set_aspect("equal", adjustable="datalim")
+    return panels
+
+
+def _draw_positions(
+    figure: Figure,
+    points: Array,
+    positions: Array,
+    limits: Array,
+    values: Array,
+    quantity: str,
+) -> None:
+    panels, vague = _head_views(figure, points), limits > _CLEAR
+    for axes, plane in zip(panels, VIEWS.values()):
+        x, y = positions[:, plane].T
+        label = f"Uncertain by more than {_CLEAR:g} mm"
+        axes.scatter(x[vague], y[vague], 14, "0.55", marker="x", lw=0.8, label=label)
+        dots = axes.scatter(x[~vague], y[~vague], 28, values[~vague], zorder=3)
+        dots.set_clim(values.min(), values.max())
+    if vague.any():
+        handles = panels[0].get_legend_handles_labels()[0]
+        figure.legend(handles=handles, loc="outside lower center", frameon=False)
+    figure.colorbar(dots, ax=panels, label=quantity, shrink=0.8)

@@ -1,1 +1,0 @@
-"""Credible sets, on arrays."""

@@ -1,0 +1,1 @@
+"""A section of an ``mne.Report`` that lets a reader judge a fit."""
