@@ -172,6 +172,8 @@ class Estimator:
         The noise.
     precisions : ndarray, shape (n_epochs,) | float
         As in :class:`Trials`.
+    signs : ndarray, shape (n_epochs,) | float
+        The factor that a test puts on each epoch.
     top_frequency : float | None
         The frequency above which a long window was left out unseen, if it was.
     spectrum : ndarray, shape (n_freqs,) | None
@@ -185,6 +187,7 @@ class Estimator:
     weights: Array
     noise: Noise
     precisions: Array | float = field(default=1.0, kw_only=True)
+    signs: Array | float = field(default=1.0, kw_only=True)
     top_frequency: float | None = field(default=None, kw_only=True)
     spectrum: Array | None = field(default=None, kw_only=True)
     summary: type[Statistics] = field(default=Statistics, kw_only=True)
@@ -195,15 +198,11 @@ class Estimator:
         counts = np.ones(len(self.windows)) if counts is None else counts
         whitener, n_samples = self.noise(counts)
         counts = counts * self.precisions
-        total = np.tensordot(counts, self.responses, 1)
-        average = np.tensordot(counts, self.windows, 1) / counts.sum()
+        total = np.tensordot(counts * self.signs, self.responses, 1)
+        average = np.tensordot(counts * self.signs, self.windows, 1) / counts.sum()
         signal = whitener @ total / np.sqrt(counts.sum())
         return self.summary(whitener, signal, self.weights, n_samples, average)
 
     def flipped(self, signs: Array) -> "Estimator":
         """Multiply each epoch by its sign."""
-        windows, responses = (
-            signs[:, None, None] * x for x in (self.windows, self.responses)
-        )
-        noise = self.noise.flipped(signs)
-        return replace(self, windows=windows, responses=responses, noise=noise)
+        return replace(self, signs=signs * self.signs, noise=self.noise.flipped(signs))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import expit
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.induced.noise import BandNoise
@@ -13,7 +14,7 @@ from mne_beamspace._core.statistics import Estimator, Statistics
 
 _MAX_CHANGES = 4  # as many sources as the other methods allow for inside a region
 _CLEAR = 2.0  # log odds of a change, from which another is sought behind it
-_DOUBTFUL = 0.3  # weight of a further change that is not clear
+_EVEN = 1.0  # log odds at which a change gets half its weight; noise seldom has more
 
 
 @dataclass(frozen=True)
@@ -56,15 +57,15 @@ class PowerEstimator(Estimator):
     ----------
     segments : Segments
         The data, with the same noise at each frequency.
-    levels : ndarray, shape (n_freqs,)
-        The factors that bring them back to their own sizes.
+    recorded : ndarray, shape (n_segments, n_dims, n_freqs)
+        Their coefficients at their own sizes.
     searches : list of Search
         One for each change, with those before it nulled.
     """
 
     noise: BandNoise
     segments: Segments
-    levels: Array
+    recorded: Array
     searches: list[Search]
     is_linear = False
 
@@ -73,22 +74,23 @@ class PowerEstimator(Estimator):
         counts = np.ones(len(self.windows)) if counts is None else counts
         weights = counts * self.precisions
         changes = [search(self.segments, weights) for search in self.searches]
-        trust = [1 if c.log_odds > _CLEAR else _DOUBTFUL for c in changes]
-        trust[0] = 1
-        patterns = np.hstack([t * c.patterns for t, c in zip(trust, changes)])
-        sizes = np.concatenate([t * c.weights for t, c in zip(trust, changes)])
-        clear = [c.patterns[:, 0] for t, c in zip(trust, changes) if t == 1]
-        whitener = self.noise.sparing(np.transpose(clear))
+        # A search finds its best filter in noise too, which a scan cannot know.
+        trust = np.sqrt(expit([change.log_odds - _EVEN for change in changes]))
+        relative = list(zip(trust / trust.max(), changes))
+        patterns = np.hstack([share * change.patterns for share, change in relative])
+        sizes = np.concatenate([share * change.weights for share, change in relative])
+        clear = [c.patterns[:, 0] for c in changes if c.log_odds > _CLEAR]
+        whitener = self.noise.sparing(np.reshape(clear, (-1, len(patterns))).T)
         shares = np.subtract(*self.segments.shares(weights))
         return PowerStatistics(
             whitener,
-            whitener @ patterns,
+            trust.max() * whitener @ patterns,
             sizes,
             self.noise.n_samples,
             patterns,
-            self.segments.coefficients * self.levels,
+            self.recorded,
             shares,
-            sum(change.log_odds > _CLEAR for change in changes),
+            len(clear),
         )
 
     def flipped(self, signs: Array) -> Estimator:
@@ -105,11 +107,12 @@ def power_estimator(
     most: int = _MAX_CHANGES,
 ) -> PowerEstimator:
     """Look for at most ``most`` changes of power among the sources, one by one."""
-    white = noise.whitener @ segments.coefficients
+    recorded = segments.coefficients
+    white = noise.whitener @ recorded
     weights = precisions[segments.epochs]
     levels = np.sqrt(np.average(np.mean(white**2, axis=1), 0, weights))
     levels = np.maximum(levels, 0.1 * np.median(levels))  # trust no stop band
-    segments = replace(segments, coefficients=segments.coefficients / levels)
+    segments = replace(segments, coefficients=recorded / levels)
     fields, prior = candidates(sources)
     searches, rest = [], noise
     while True:
@@ -120,14 +123,14 @@ def power_estimator(
         if change.log_odds < _CLEAR and len(searches) > 1:
             break
         rest = rest.without(change.patterns[:, 0])
-    nothing = np.zeros((len(precisions), sources.gain.shape[2], 0))  # is averaged
+    nothing = np.zeros((len(precisions), sources.gain.shape[2], 0))  # to be averaged
     return PowerEstimator(
         nothing,
         nothing,
         np.zeros(0),
         noise,
         segments,
-        levels,
+        recorded,
         searches,
         precisions=precisions,
     )

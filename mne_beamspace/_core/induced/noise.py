@@ -69,7 +69,7 @@ class BandNoise(FixedNoise):
         """
         basis = np.linalg.qr(self.whitener @ fields)[0]
         excess, mixes = spectrum(basis.T @ self.excess @ basis)
-        if excess[0] <= _MAX_EXCESS:
+        if (excess <= _MAX_EXCESS).all():
             return self.whitener
         axes, gains = mixes @ basis.T, np.sqrt(np.maximum(excess / _MAX_EXCESS, 1))
         duals = axes @ self.excess / excess[:, None]

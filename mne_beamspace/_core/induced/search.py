@@ -8,7 +8,6 @@ source, :math:`D f` is :math:`h` in noise, just as an evoked response is.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.induced.noise import BandNoise
@@ -95,19 +94,19 @@ class Search:
         shares = segments.shares(weights)
         counts = 1 / (shares**2 @ (1 / segments.worth))
         log_odds = self._log_odds(shares, counts)
-        posterior = np.exp(log_odds - log_odds.max())
+        posterior = np.exp(log_odds - (peak := log_odds.max()))
         filters, sizes = self._principal_filters(posterior.sum(axis=1))
         rhythm = posterior.sum(axis=0) @ self.rhythms / posterior.sum()
 
         outputs = filters @ segments.coefficients
         weighted = outputs * rhythm * (shares[0] - shares[1])[:, None, None]
-        patterns = np.tensordot(segments.coefficients, weighted, ([0, 2], [0, 2]))
+        patterns = np.sum(segments.coefficients @ weighted.swapaxes(1, 2), axis=0)
         power = shares @ (outputs**2 @ rhythm)
         variance = np.maximum(1 / counts @ power, np.sum(1 / counts)) * (
             rhythm @ rhythm
         )
         return Change(
-            patterns * sizes / np.sqrt(variance), sizes, float(logsumexp(log_odds))
+            patterns * sizes / np.sqrt(variance), sizes, peak + np.log(posterior.sum())
         )
 
     def _log_odds(self, shares: Array, counts: Array) -> Array:
@@ -120,9 +119,10 @@ class Search:
         lacking = np.maximum(1 - pooled, 0)
         ratios = np.log((sides + lacking) / (pooled + lacking))
         n_freqs = 1 / np.sum(self.rhythms**2, axis=1)
-        likelihood = -np.tensordot(counts / 2, ratios, 1) * n_freqs
+        likelihood = -(share * ratios[0] + (1 - share) * ratios[1])
         # A change may be about e-fold, and the data leave it this narrow a range.
-        return likelihood + self.log_prior - np.log1p(n_freqs / np.sum(2 / counts)) / 2
+        narrowing = np.log1p(n_freqs / np.sum(2 / counts)) / 2
+        return likelihood * (counts.sum() * n_freqs / 2) + self.log_prior - narrowing
 
     def _principal_filters(self, posterior: Array) -> tuple[Array, Array]:
         """Get the filters that span the likely candidates, and their weights."""
