@@ -14,7 +14,7 @@ Limits = tuple[float, float]
 
 _TAPER = 0.25  # share of a segment that is tapered; keeps alpha out of the beta band
 _SPARE = 0.1  # of a segment; fewer samples than this are not worth another
-_WIDER = 1.5  # factor by which the noise is sampled beyond each edge of the band
+_WIDER = 2.0  # the noise is sampled an octave beyond the band, which did best
 _STOP_BAND = 1e-2  # of the band's power; below it, a filter has left only leakage
 
 

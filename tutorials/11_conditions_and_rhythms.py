@@ -1,0 +1,97 @@
+"""
+====================================
+An oddball, and a fall of beta power
+====================================
+
+Most experiments ask for a difference. ``contrast`` localizes one condition minus
+another, and ``induced`` a change of power that is not locked in phase.
+"""
+
+# %%
+# Eight deviants among sixty tones
+# --------------------------------
+# Every tone evokes a response in the right auditory cortex. The deviants add a second
+# one, half as strong and 2 cm away.
+
+import mne
+import numpy as np
+
+import mne_beamspace as mb
+
+mne.set_log_level("warning")
+
+template = mb.datasets.load_template()
+info = template.make_info("neuromag", sfreq=150)
+forward = template.make_forward(info)
+points = forward["source_rr"]
+shared, deviant, hand = (
+    np.linalg.norm(points - target, axis=1).argmin()
+    for target in [(0.063, 0.011, 0.046), (0.06, -0.01, 0.055), (-0.04, 0.005, 0.095)]
+)
+
+times = np.arange(-30, 46) / 150
+wave = 30e-9 * np.exp(-(((times - 0.12) / 0.03) ** 2))
+parts = [
+    mb.datasets.simulate_epochs(
+        info, forward, [shared, deviant], waves, n_epochs=count, tmax=0.3, rng=count
+    ).get_data()
+    for count, waves in [(8, [2 * wave, wave]), (52, [2 * wave, 0 * wave])]
+]
+events = np.column_stack([np.arange(60), np.zeros(60, int), np.repeat([1, 2], [8, 52])])
+epochs = mne.EpochsArray(
+    np.concatenate(parts), info, events, -0.2, {"rare": 1, "common": 2}
+)
+
+# %%
+# Pass all the epochs, and name the two conditions. The common trials then help to
+# learn the noise. The same keywords ask whether there is a difference at all, and how
+# well its place is known.
+
+inputs = epochs, forward, template.make_label("auditory", "rh")
+options = {"contrast": ("rare", "common"), "tmin": 0.07, "tmax": 0.17}
+
+stc, dipoles = mb.mldf(*inputs, **options)
+_, p_values = mb.permutation_test(*inputs, n_permutations=200, rng=0, **options)
+boot = mb.bootstrap(*inputs, n_resamples=200, rng=0, **options)
+print(f"Error: {1e3 * np.linalg.norm(dipoles[0].pos[0] - points[deviant]):.1f} mm")
+print(f"p = {p_values.data.min():.3f}, 95 % radius: {1e3 * boot.radius():.0f} mm")
+
+brain = mb.viz.plot_localization(
+    stc, dipoles, forward, subjects_dir=template.subjects_dir
+)
+
+# %%
+# A beta rhythm that weakens
+# --------------------------
+# A 20 Hz rhythm in the hand area falls from 30 to 15 nAm (root mean square) at time
+# zero. Its phase differs in each of 15 trials, so the average shows little of it.
+
+times, rng = np.arange(-75, 106) / 150, np.random.default_rng(0)
+size = np.sqrt(2) * np.where(times < 0, 30e-9, 15e-9)
+trials = [
+    mb.datasets.simulate_epochs(
+        info, forward, hand, rhythm, n_epochs=1, tmin=-0.5, tmax=0.7, rng=rng
+    ).get_data()
+    for rhythm in size * np.sin(2 * np.pi * (20 * times + rng.random((15, 1))))
+]
+epochs = mne.EpochsArray(np.concatenate(trials), info, tmin=-0.5)
+
+# %%
+# Give the band and the window, and leave the data unfiltered. The power is compared
+# with that before the stimulus. The amplitude is the root of the change in power, with
+# its sign: here :math:`-\sqrt{30^2 - 15^2} = -26` nAm.
+
+label = template.make_label("somatosensory", "lh")
+stc, dipoles = mb.mldf(
+    epochs, forward, label, induced=True, fmin=15, fmax=25, tmin=0.1, tmax=0.6
+)
+print(f"Error: {1e3 * np.linalg.norm(dipoles[0].pos[0] - points[hand]):.1f} mm")
+print(f"Amplitude: {1e9 * dipoles[0].amplitude[0]:.0f} nAm")
+
+brain = mb.viz.plot_localization(
+    stc, dipoles, forward, subjects_dir=template.subjects_dir
+)
+
+# %%
+# With both keywords, the power in the window is compared between the two conditions.
+# :doc:`/methods/contrasts` lists what each comparison assumes.
