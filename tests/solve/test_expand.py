@@ -43,7 +43,7 @@ def test_nifti_peaks_at_the_dipole(template, grid, tmp_path):
     assert_allclose(image.get_fdata().sum(), stc.data.sum(), rtol=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:The data do not settle")  # one side is silent
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # of the side without a source
 def test_one_morph_serves_two_regions(template, forward, epochs):
     folder = template.subjects_dir
     morph = mne.compute_source_morph(
