@@ -19,7 +19,10 @@ class SingleEvents(EventData):
         """Weigh the epochs, and find the quiet samples away from the events."""
         even, precisions = trials, trials.precisions
         for _ in range(3):  # a very noisy epoch rules the whitener that measures it
-            precisions = precisions * weigh_epochs(even, anatomy, False).precisions
+            weights = weigh_epochs(even, anatomy, centered=False).precisions
+            if weights.min() == 1:
+                break
+            precisions = precisions * weights
             even = replace(trials, data=trials.data * precisions[:, None, None] ** 0.5)
         quiet = super().screen(even, anatomy).quiet
         if max(quiet.sum(), len(quiet[trials.baseline])) < MIN_QUIET:
