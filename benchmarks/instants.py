@@ -182,7 +182,7 @@ def accuracy(seeds, rival):
         draws = [draw(kind, case, np.random.default_rng(s), rival) for s in seeds]
         means = np.array([[fit.mean(axis=0) for fit in fits] for fits, _ in draws])
         errors = [mean_and_error(column) for column in means[..., 0].T]
-        held = " / ".join(f"{x:.0f}" for x in means[..., 1].mean(axis=0))
+        held = " / ".join(f"{x:.0f}" for x in means[:, :2, 1].mean(axis=0))
         return kind, name, *errors, held, note.format(np.mean([x for _, x in draws]))
 
     header = ["Data", "Case", "Grid", "Refined", "MNE", "Held (%)", "On the grid"]
@@ -221,7 +221,7 @@ def speed():
             for head in (None, bem)
         ]
         many = seconds(function, make(500), forward, **window)
-        cells = [f"{x:.2f} ({theirs / x:.0f}×)" for x in ours]
+        cells = [f"{x:.2f} ({theirs / x:.1f}×)" for x in ours]
         rows.append(
             [f"``{function.__name__}``", f"{theirs:.1f}", *cells, f"{many:.1f}"]
         )
