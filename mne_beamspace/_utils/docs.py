@@ -31,8 +31,8 @@ beamspace : "auto" | int | Beamspace | None
     "noise_cov": """
 noise_cov : mne.Covariance | "window" | None
     ``None`` estimates the noise from the epochs' residuals, or from the baseline of
-    an average. A covariance of single trials is used as given. ``"window"`` runs the
-    method just as it was published, on the window alone.
+    an average. A covariance of single trials is trusted as far as the data agree with
+    it. ``"window"`` runs the method just as it was published, on the window alone.
 """,
     "n_dipoles": """
 n_dipoles : int

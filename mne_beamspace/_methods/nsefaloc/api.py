@@ -52,9 +52,9 @@ def nsefaloc(
     {window}
     {beamspace}
     noise_cov : mne.Covariance | "window" | None
-        ``None`` learns the noise from the data. A covariance of single trials is used
-        as given. ``"window"`` is the published method: noise that is white in time, a
-        dipole that may rotate, and no prior on it.
+        ``None`` learns the noise from the data. A covariance of single trials is
+        trusted as far as the data agree with it. ``"window"`` is the published method:
+        noise that is white in time, a dipole that may rotate, and no prior on it.
     {n_dipoles_auto}
     {bem}
     {rank}
