@@ -84,6 +84,26 @@ def make_lcmv(
     filters : mne.beamformer.Beamformer
         The filter, for :func:`mne.beamformer.apply_lcmv` and its relatives. With
         ``beamspace=None`` it is the one that MNE computes.
+
+    Notes
+    -----
+    Even with ``beamspace=None``, this function and :func:`make_dics` depart from MNE's
+    in these cases:
+
+    - Rank that was lost without a record is found, and the ranks of data and noise may
+      differ.
+    - A silent orientation is dropped without ``reduce_rank``.
+    - Several channel types need no noise covariance, as each is scaled by its typical
+      noise.
+    - The EEG reference is always projected out. MNE's functions that apply a filter to
+      time series still demand an average-reference projector.
+    - With ``label``, ``n_sources`` and ``source_nn`` are those of the region.
+
+    With ``real_filter=False`` and a ``noise_csd``, MNE's depth weights are complex.
+    ``beamspace=None`` or a ``depth`` dictionary reproduces them. Otherwise the norms of
+    the lead fields are used.
+
+    The weights take 8 bytes for each source, orientation, channel and frequency.
     """
     check_type("info", info, mne.Info)
     check_type("data_cov", data_cov, mne.Covariance)
