@@ -133,7 +133,7 @@ def _log_screening(trials: Trials, times: Array) -> None:
         parts = [1e3 * times[part] for part in stretches(mask)]
         return listing([f"{part[0]:.0f} to {part[-1]:.0f} ms" for part in parts])
 
-    decide("Quiet stretches", f"Quiet stretches: {spans(trials.quiet) or 'none'}")
+    decide("Noise", f"Quiet stretches: {spans(trials.quiet) or 'none'}")
     if (left_out := trials.mask(trials.baseline) & ~trials.quiet).any():
         decide(
             "Baseline",

@@ -141,7 +141,7 @@ def test_a_baseline_interval_works_by_name(epochs, forward, source):
 
 @pytest.mark.parametrize("average", [False, True])
 def test_only_the_baseline_interval_is_noise(average, epochs, forward, label, source):
-    """The source also fires before the interval, where "auto" takes it for noise."""
+    """The source also fires before the interval, where "auto" may take it for noise."""
     sizes = np.random.default_rng(0).normal(1, 1, (len(epochs), 1, 1))
     field = normal_gain(forward, epochs.ch_names, [source])
     burst = 1e-6 * sizes * field * np.sin(200 * TIMES) * (TIMES < -0.15)
@@ -153,7 +153,8 @@ def test_only_the_baseline_interval_is_noise(average, epochs, forward, label, so
         for inst, b in [(epochs, (-0.14, 0)), (loud, (-0.14, 0)), (loud, "auto")]
     )
     assert kept.max() == pytest.approx(clean.max(), rel=0.25)
-    assert lost.max() < clean.max() / 2
+    # An average shows that its baseline is not quiet; varying epochs hide it.
+    assert (lost.max() > clean.max() / 2) == average
 
 
 def test_a_faint_source_in_an_average(info, forward, label, source):

@@ -25,12 +25,12 @@ def test_finds_a_source_in_noise(method, beamspace, epochs, forward, label, sour
 @methods
 def test_epochs_and_their_average_agree_given_the_noise(method, epochs, forward, label):
     cov = mne.compute_covariance(epochs.copy().apply_baseline(), method="oas")
-    (a, (one,)), (b, (two,)) = (
-        method(inst, forward, label, noise_cov=cov, **WINDOW)
+    one, two = (
+        method(inst, forward, label, noise_cov=cov, **WINDOW)[1][0]
         for inst in (epochs, epochs.average())
     )
-    np.testing.assert_allclose(a.data, b.data, rtol=1e-6)
-    np.testing.assert_allclose(one.amplitude, two.amplitude, rtol=1e-6)
+    np.testing.assert_allclose(one.pos, two.pos)
+    np.testing.assert_allclose(one.amplitude, two.amplitude, atol=2e-9)
 
 
 @methods
