@@ -22,7 +22,7 @@ from mne_beamspace._prepare.problem import Problem, most_dipoles
 from mne_beamspace._utils.logging import warn
 
 _VAGUE = 0.02  # metres of expected error; about the distance to the next gyrus but one
-_CHANCE = 3.0  # log odds of a dipole, which noise alone seldom passes
+_CHANCE = 2.0  # log odds of a dipole; few fits to noise pass it, and few good ones fail
 _LIKELY = 0.8  # probability beyond the rim, which a source inside seldom gets
 _MOVED = 0.008  # metres; more than the grid's spacing explains
 

@@ -20,9 +20,7 @@ SURPRISE = 2.0  # log odds against a response that is an octave faster, or untap
 _REACH = 150  # quiet samples on each side that predict the noise in the window
 _TYPICAL_SNR = 15.0  # of a response whose place is in doubt; 5 to 30 do equally well
 _OWN_NOISE = 0.02  # in each quiet sample, lest the prediction rest on tiny differences
-_HIDDEN = 0.1  # power of a response that the samples after the baseline may still hide
-_WIDTHS = (0.015, 0.025, 0.04, 0.07)  # seconds; from early to late evoked peaks
-_SMOOTH_SHARE = 0.05  # of the prior stays smooth, for weaker sources at other times
+_HIDDEN = 0.3  # power of a response that the samples after the baseline may still hide
 
 
 @dataclass(frozen=True)
@@ -117,25 +115,17 @@ def _learnt_prior(
 ) -> Array:
     """Average the covariances of several kinds of waveform, each by its posterior."""
     priors, odds = [], []
-    for envelope, shape, log_prior in _smooth_kinds(inside, sfreq):
+    for envelope, shape, log_prior in _kinds(inside, sfreq):
         prior = _covariance(response * envelope, shape)
         if len(observed) == 0:
             return prior
         values, vectors = _principal(prior)
         priors.append(prior / values[0])
         odds.append(seen.evidence(observed @ vectors.T, values / values[0]) + log_prior)
-    pulses = _pulses(inside, sfreq) @ response.T
-    pulses /= np.linalg.norm(pulses, axis=1, keepdims=True)
-    of_pulses = seen.evidence((observed @ pulses.T)[..., None], np.ones(1))
-    shares = softmax([*odds, *(of_pulses - np.log(len(pulses)))])
-    smooth = np.tensordot(softmax(odds), priors, 1)
-    sharp = shares[len(odds) :] * (1 - _SMOOTH_SHARE)
-    return (1 - sharp.sum()) * smooth + pulses.T * sharp @ pulses
+    return np.tensordot(softmax(odds), priors, 1)
 
 
-def _smooth_kinds(
-    inside: Array, sfreq: float
-) -> Iterator[tuple[Array | float, Array, float]]:
+def _kinds(inside: Array, sfreq: float) -> Iterator[tuple[Array | float, Array, float]]:
     """Yield the envelope, spectrum and log odds of each kind, the likeliest first."""
     taper = np.zeros(len(inside))
     taper[inside] = np.hanning(inside.sum() + 2)[1:-1]
@@ -148,16 +138,6 @@ def _smooth_kinds(
 
 def _low_pass(freqs: Array, corner: float) -> Array:
     return 1 / (1 + (freqs / corner) ** 6)
-
-
-def _pulses(inside: Array, sfreq: float) -> Array:
-    """List Gaussian pulses of several widths, at every latency in the window."""
-    samples, (first, last) = np.arange(len(inside)), np.flatnonzero(inside)[[0, -1]]
-    rows = []
-    for width in sfreq * np.array(_WIDTHS):
-        centers = np.linspace(first, last, int(5 * (last - first) / width) + 3)[1:-1]
-        rows.append(0.5 ** (2 * (samples - centers[:, None]) / max(width, 1)) ** 2)
-    return np.vstack(rows)
 
 
 def _principal(prior: Array) -> tuple[Array, Array]:

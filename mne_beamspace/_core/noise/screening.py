@@ -25,6 +25,8 @@ _N_DIRECTIONS = 6  # hold most of a region's fields, so that a test in them is k
 _SCALES = (0.0, 0.025, 0.075)  # seconds of smoothing: an artifact, a peak, a slow wave
 _EXCESS, _FLANK = 3.5, 1.5  # standard deviations that start and that end an excess
 _GUARD = 0.015  # seconds beside an excess, for the part of it that is below the noise
+_MARGIN = 0.029  # seconds beside the window, where its response still rises or falls
+_HALF_WAVE = 0.059  # seconds from its middle, likewise, as of a spike or a late peak
 _UNSTEADY = 4.0  # power at one time, over the usual, that chance does not reach
 _NOISIER = 1.3  # power of an epoch over the median's, up to which that is chance
 
@@ -119,6 +121,9 @@ def _quiet(
     views = [view @ rows for view in (whitener, keen)]
     baseline, outside = trials.mask(trials.baseline), ~trials.mask(trials.window)
     candidates = allowed & (baseline | outside)
+    beside = outside & _near_window(trials)
+    if (candidates & ~beside).sum() >= 2 * MIN_QUIET:
+        candidates &= ~beside
 
     def around(pool: Array) -> Array:
         rest = _at_rest(views[0][:n_tested], pool)
@@ -139,6 +144,13 @@ def _quiet(
     if 2 * np.sum(quiet & baseline) < baseline.sum():
         quiet = max(quiet, around(candidates), key=np.sum)
     return quiet
+
+
+def _near_window(trials: Trials) -> Array:
+    """Mask the samples that the window's response may reach, however faintly."""
+    first, last = trials.times[trials.window][[0, -1]]
+    reach = max((last - first) / 2 + _MARGIN, _HALF_WAVE)
+    return np.abs(trials.times - (first + last) / 2) < reach
 
 
 def _at_rest(data: Array, pool: Array) -> Array:

@@ -70,13 +70,14 @@ class LearntNoise(TimeCourses):
         cov += (1e-10 * np.trace(cov) or 1.0) * np.eye(len(cov))
         given = data.space.covariance(self.prior)
         target = fit_target(cov, own.independent, data.anatomy.background, given)
+        behind = np.inf if is_model(self.prior) else self.prior["nfree"]
+        worth = min(target.n_samples, behind)
         decide(
             "Given covariance",
-            f"Trusting noise_cov as {target.n_samples:.0f} samples, beside their own "
+            f"Trusting noise_cov as {worth:.0f} samples, beside their own "
             f"{own.independent:.0f}; it makes {100 * target.share:.0f} % of the prior",
         )
-        total = np.inf if is_model(self.prior) else own.total + self.prior["nfree"]
-        return Samples(own.independent + target.n_samples, total, target.n_samples)
+        return Samples(own.independent + worth, own.total + behind, worth)
 
     def estimate(self, data: Projected, band: Band) -> Estimator:
         """Estimate the noise from its samples."""

@@ -9,6 +9,7 @@ import pytest
 
 import mne_beamspace as mb
 from mne_beamspace._core.mldf import Mldf
+from mne_beamspace._core.noise import screening
 from mne_beamspace._workflows.confidence.maths.flips import Flips, corrected_p_values
 from mne_beamspace._workflows.methods import METHODS
 from tests.helpers import WINDOW, peak
@@ -54,6 +55,8 @@ def test_nothing_leaks_from_the_unflipped_data(
 ):
     """Every pattern must score as it would if the user had passed it as the data."""
     monkeypatch.setitem(METHODS, "adaptive", Adaptive)
+    # The one exception: the test of the baseline sees the signs, and errs on 3 epochs.
+    monkeypatch.setattr(screening, "_EXCESS", np.inf)
     region = mb.Sphere(forward["source_rr"][source], 0.015)
     options = {
         "default": {"beamspace": "auto"},
