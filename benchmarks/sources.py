@@ -51,9 +51,9 @@ class Case:
         return head.record(picks, moments, N_EPOCHS, rng), head.positions[picks]
 
 
-def pair(mm, latencies=(0.065, 0.095)):
+def pair(mm, latencies=(0.065, 0.095), gain=1.0):
     """Two sources at a distance."""
-    return Case(latencies, apart=((mm - 2) / 1e3, (mm + 2) / 1e3), share=0.5)
+    return Case(latencies, gain, apart=((mm - 2) / 1e3, (mm + 2) / 1e3), share=0.5)
 
 
 CASES = {
@@ -65,6 +65,8 @@ CASES = {
     "Two correlated": Case((0.08, 0.08)),
     "Two, 25 mm": pair(25),
     "Two, 15 mm": pair(15),
+    "Two, 25 mm, tripled": pair(25, gain=3),
+    "Two, 15 mm, tripled": pair(15, gain=3),
     "Two correlated, 25 mm": pair(25, (0.08, 0.08)),
 }
 
