@@ -1,7 +1,7 @@
 """
-===========
-Quick start
-===========
+============================
+One source in a known region
+============================
 
 Ten trials of a touch to the right hand have been recorded with MEG. Where in the
 left somatosensory cortex does the response arise?
@@ -38,13 +38,14 @@ figure = epochs.average().plot(picks="grad")
 stc, dipoles = mb.mldf(epochs, forward, label, tmin=0.03, tmax=0.09, verbose=True)
 
 # %%
-# The log gives the dimension of the beamspace, and the number of independent noise
-# samples for each dimension. You get a warning if there are too few.
+# The fit works in a *beamspace*: the few field patterns that the region can produce.
+# The log gives their number. A warning would tell you of too few data.
 #
 # Look at the result
 # ------------------
-# ``stc`` holds the probability of every source of the region, which is outlined. The
-# colours are on a logarithmic scale, and the arrow is the dipole.
+# ``stc`` holds the probability of each point in the outlined region. The colours mark
+# the *credible regions*, which hold the source with a probability of 50 % and 95 %.
+# The arrow is the dipole.
 
 brain = mb.viz.plot_localization(stc, dipoles, forward, subjects_dir=subjects_dir)
 
@@ -79,7 +80,5 @@ brain = mb.viz.plot_localization(
 )
 
 # %%
-# From here on it is plain MNE: ``stc.save``, ``dipole.save`` and
-# ``dipole.plot_locations`` all work. :func:`~mne_beamspace.music` and
-# :func:`~mne_beamspace.mvb` take the same arguments, and :doc:`/choosing`
-# compares them.
+# The results are plain MNE objects, so ``stc.save`` and ``dipole.plot_locations`` work.
+# :doc:`/choosing` compares the other localizers.

@@ -3,8 +3,8 @@
 Designing a beamspace
 =====================
 
-The localizers design their own beamspace. Design one yourself to see what it keeps,
-to shut out another region, or to use the same one for several recordings.
+A beamspace is the set of field patterns that a region can produce. Design one yourself
+to see what it keeps, to shut out another region, or to reuse it.
 """
 
 # %%

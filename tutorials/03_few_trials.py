@@ -28,7 +28,7 @@ runs = [experiment.epochs[start : start + 10] for start in range(0, 60, 10)]
 window = {"tmin": 0.03, "tmax": 0.09}
 
 # %%
-# MNE's LCMV gets the same region and window, and shrunk covariances.
+# MNE's LCMV gets the same region and window, and regularized covariances.
 
 region = mne.forward.restrict_forward_to_label(forward, label)
 
@@ -64,15 +64,14 @@ axes.legend()
 plt.show()
 
 # %%
-# A run that strays to the edge of the region draws a warning, since the source could
-# lie beyond it. Six runs of one source are an illustration: :doc:`/benchmarks` has the
-# comparison over many sources.
+# Six runs of one source are only an illustration. :doc:`/benchmarks` compares the
+# methods over many sources.
 #
 # Is there a response at all?
 # ---------------------------
 # Noise alone also has a best position, so ask this first.
 # :func:`~mne_beamspace.permutation_test` flips the signs of whole epochs, and its
-# p-values are corrected over the region. The time before the stimulus is a control.
+# p-values allow for searching the region. The time before the stimulus is a control.
 
 epochs = experiment.epochs[:20]
 for tmin, tmax in [(0.03, 0.09), (-0.09, -0.03)]:
@@ -84,8 +83,8 @@ for tmin, tmax in [(0.03, 0.09), (-0.09, -0.03)]:
 # %%
 # How far can the position be trusted?
 # ------------------------------------
-# :func:`~mne_beamspace.bootstrap` fits resamples of the epochs. Their scatter gives a
-# confidence radius, which we can hold against the true error.
+# :func:`~mne_beamspace.bootstrap` fits many random draws of the epochs, or *resamples*.
+# Their scatter gives a confidence radius, which we compare with the true error.
 
 scatter = mb.bootstrap(epochs, forward, label, n_resamples=200, rng=0, **window)
 error = np.linalg.norm(scatter.center - experiment.position)
@@ -94,8 +93,8 @@ figure = scatter.plot()
 scatter
 
 # %%
-# Each dot is a position that some resamples chose. Two banks of a fold are close in
-# the head, and far apart once the cortex is inflated.
+# The dots are the resamples, and the colours the 50 % and 95 % credible regions. Two
+# banks of a fold are close in the head, but far apart on the inflated cortex.
 
 stc, dipoles = mb.mldf(epochs, forward, label, **window)
 brain = mb.viz.plot_localization(

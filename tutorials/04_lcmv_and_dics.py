@@ -13,6 +13,7 @@ change the one line that makes the filter.
 # --------
 # Twelve trials, and a volume grid of 8 mm.
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 
@@ -49,9 +50,7 @@ def report(name, stc):
 # %%
 # LCMV
 # ----
-# One filter is made from both intervals, and applied to each. The two ``make_lcmv``
-# take the same arguments and return the same class, so MNE's ``apply`` functions do
-# the rest.
+# One filter is made from both intervals, and applied to each by MNE's own functions.
 
 baseline_cov = mne.compute_covariance(epochs, tmin=-0.45, tmax=-0.05)
 active_cov = mne.compute_covariance(epochs, tmin=0.05, tmax=0.45)
@@ -72,18 +71,26 @@ for name, module in {"MNE": mne.beamformer, "Beamspace": mb}.items():
     report(name, contrast)
 
 # %%
-# One recording does not rank the two, which :doc:`/benchmarks` does over many. A map on
-# a volume is drawn on the subject's MRI.
+# One recording cannot rank the two; see :doc:`/benchmarks`. A volume map is drawn on
+# the subject's MRI.
 
-figure = mb.viz.plot_localization(
-    contrast, None, forward, subjects_dir=template.subjects_dir
-)
+
+def plot(stc):
+    """Draw a contrast, and name its colour bar."""
+    figure = mb.viz.plot_localization(
+        stc, None, forward, subjects_dir=template.subjects_dir, show=False
+    )
+    figure.axes[-1].set_ylabel("Change of power (% of baseline)")
+    plt.show()
+
+
+plot(100 * contrast)
 
 # %%
 # DICS, in a region
 # -----------------
-# A smaller region has a smaller beamspace, which needs fewer data. In a volume, a
-# :class:`~mne_beamspace.Sphere` in head coordinates serves as the ``label``.
+# A smaller region needs fewer data. In a volume, a :class:`~mne_beamspace.Sphere` in
+# head coordinates serves as the ``label``.
 
 band = {"fmin": 17, "fmax": 23}
 baseline_csd = mne.time_frequency.csd_fourier(
@@ -108,10 +115,8 @@ active, _ = mne.beamformer.apply_dics_csd(active_csd, filters)
 contrast = (active - baseline) / baseline
 report("Beamspace DICS", contrast)
 
-figure = mb.viz.plot_localization(
-    contrast, None, forward, subjects_dir=template.subjects_dir
-)
+plot(100 * contrast)
 
 # %%
-# To check a script that you have moved, pass ``beamspace=None``. The filter is then the
-# one that MNE computes.
+# MNE's volume plots and morphs need every source: give them
+# ``mb.expand(contrast, forward)``. With ``beamspace=None``, you get MNE's own filter.

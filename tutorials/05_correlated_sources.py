@@ -39,10 +39,9 @@ window = {"tmin": 0.04, "tmax": 0.16}
 # %%
 # Fit both at once
 # ----------------
-# :func:`~mne_beamspace.nsefaloc` does not need the sources to be independent, and it
-# can count them. :func:`~mne_beamspace.mldf` with ``n_dipoles=2`` also fits them
-# jointly. The map shows evidence and not amplitude, so it is higher on the side that
-# stands out more from the background.
+# :func:`~mne_beamspace.nsefaloc` can count and place correlated sources, as can
+# :func:`~mne_beamspace.find_sources`. The map shows evidence and not amplitude, so it
+# is higher on the side that stands out more from the background.
 
 stc, dipoles = mb.nsefaloc(epochs, forward, [left, right], n_dipoles="auto", **window)
 for dipole in dipoles:
@@ -78,6 +77,6 @@ for name, suppress in {"LCMV": None, "LCMV, right side suppressed": right}.items
     )
     course = mne.beamformer.apply_lcmv(epochs.average(), filters)
     axes.plot(1e3 * times, 1e9 * course.data[course.lh_vertno == vertex][0], label=name)
-axes.set(xlabel="Time (ms)", ylabel="Left source (nAm)")
+axes.set(xlabel="Time (ms)", ylabel="Moment of the left source (nAm)")
 axes.legend(loc="upper left")
 plt.show()

@@ -40,7 +40,7 @@ window = {"tmin": 0.03, "tmax": 0.09}
 # :func:`~mne_beamspace.make_patches` covers the region with overlapping discs, which
 # follow the surface and never jump across a sulcus. Any list of labels would do.
 
-patches = mb.make_patches(forward["src"], label, area=590e-6)
+patches = mb.make_patches(forward, label, area=590e-6)
 stc, patch = mb.patch_glrt(epochs, forward, patches, **window)
 
 share = np.isin(active.vertices, patch.vertices).mean()
@@ -60,13 +60,13 @@ brain = mb.viz.plot_localization(
 # Look inside it
 # --------------
 # :func:`~mne_beamspace.image_patch` estimates the moments within the patch, drawn here
-# in nAm at their peak. Warm colours are currents out of the cortex. The turquoise line
+# at their peak. Warm colours are currents out of the cortex. The turquoise line
 # is now the truly active area. Many arrangements of current give nearly the same field,
 # so trust the patch more than the detail within it.
 
 image, evoked = mb.image_patch(epochs, forward, patch, **window)
 brain = mb.viz.plot_localization(
-    image * 1e9, None, forward, subjects_dir=subjects_dir, patches=active
+    image, None, forward, subjects_dir=subjects_dir, patches=active
 )
 
 # %%

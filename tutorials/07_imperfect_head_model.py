@@ -81,8 +81,8 @@ axes.legend()
 plt.show()
 
 # %%
-# This is the first source, on the calibrated forward. The outline is where the sphere
-# that we searched cuts the cortex.
+# These are the first source's 50 % and 95 % credible regions after calibration. The
+# searched sphere is outlined.
 
 # sphinx_gallery_thumbnail_number = 2
 stc, dipoles = results[0]

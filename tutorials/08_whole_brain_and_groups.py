@@ -10,8 +10,8 @@ in parallel.
 # %%
 # One subject
 # -----------
-# :func:`~mne_beamspace.scan_brain` covers the brain with small regions, each with its
-# own beamspace, and then closes in on what it has found.
+# :func:`~mne_beamspace.scan_brain` covers the brain with small regions, or *tiles*, and
+# then refits around what it has found.
 
 import joblib
 import mne
@@ -46,8 +46,7 @@ brain = mb.viz.plot_localization(stc, dipoles, forward, subjects_dir=subjects_di
 # A group
 # -------
 # Our four subjects share the template's anatomy. Each has a source of their own within
-# 12 mm of the same spot. The functions keep no state and their results can be pickled,
-# so joblib can spread the subjects over processes.
+# 12 mm of the same spot. With joblib, the subjects run in separate processes.
 
 nearby = np.flatnonzero(np.linalg.norm(positions - targets[0], axis=1) < 0.012)
 group = [
@@ -69,7 +68,8 @@ for number, (_, dipoles) in enumerate(results, 1):
 # %%
 # A map's height grows with the strength of the response, so scale each before you
 # average them. With real subjects, first bring the maps to one brain with
-# :func:`mne.compute_source_morph`.
+# :func:`mne.compute_source_morph`, after :func:`~mne_beamspace.expand` if they cover
+# only a region.
 
 average = sum(stc / stc.data.max() for stc, _ in results) / len(results)
 brain = mb.viz.plot_localization(average, None, forward, subjects_dir=subjects_dir)

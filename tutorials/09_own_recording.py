@@ -41,7 +41,7 @@ event_id, window = 1, {"tmin": 0.06, "tmax": 0.13}
 # ------
 # Clean the data as you always do. Bad channels, projectors and rank that was lost to
 # Maxwell filtering or ICA need no further care. Keep the epochs longer than the window,
-# since all of their length serves to estimate the noise.
+# since the noise is learnt from their whole length.
 
 raw = mne.io.read_raw_fif(raw_fname)
 events = mne.find_events(raw, stim_channel="STI 014")
@@ -84,8 +84,8 @@ brain = mb.viz.plot_localization(
 # %%
 # The report
 # ----------
-# It holds the map, the time course, the MNI position, the dimension and the confidence,
-# in one file that you can send on.
+# One file shows the data, the fit at the sensors, the source with its credible regions
+# and MNI position, and every warning.
 
 report = mne.Report(title=f"Subject {subject}", subjects_dir=subjects_dir)
 mb.viz.add_to_report(
@@ -93,6 +93,7 @@ mb.viz.add_to_report(
     stc,
     dipoles,
     forward,
+    inst=epochs,
     title="Left ear",
     bootstrap=scatter,
     p_values=p_values,
