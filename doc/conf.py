@@ -73,10 +73,12 @@ def scrape_brains(*arguments):
 MNE_DOCS = "https://mne.tools/stable"
 intersphinx_mapping = {"mne": (MNE_DOCS, None)} if reachable(MNE_DOCS) else {}
 
+GALLERY_SECTIONS = "sources", "region", "contrasts", "events", "beamformers", "study"
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "auto_tutorials",
     "filename_pattern": r"\.py$" if has_sample_data() else r"(?<!own_recording)\.py$",
+    "subsection_order": [f"../tutorials/{name}" for name in GALLERY_SECTIONS],
     "within_subsection_order": "FileNameSortKey",
     "image_scrapers": ("matplotlib", scrape_brains),
     "doc_module": ("mne_beamspace",),

@@ -13,7 +13,7 @@ import mne_beamspace as mb
 from mne_beamspace.datasets._simulation import pulse
 from tests.helpers import error_mm, visible_source
 
-TUTORIAL = Path(__file__).parents[1] / "tutorials" / "09_own_recording.py"
+TUTORIAL = Path(__file__).parents[1] / "tutorials" / "study" / "09_own_recording.py"
 
 
 def write_subject(folder, template):
