@@ -63,8 +63,8 @@ known = mne.Dipole(0 * ones, model["source_rr"][places], ones, normals[places], 
 calibrated = mb.calibrate(model, guides, known, criterion="beamsum", **window)
 
 # %%
-# The result is an :class:`mne.Forward`, so any method can use it. We localize six other
-# sources in the left hemisphere with and without it.
+# The result is an :class:`mne.Forward`. We localize six other sources with and without
+# it. The wrong model's misfit can draw a warning of a second source.
 
 search = mb.Sphere((-0.035, 0.005, 0.085), 0.055)
 figure, axes = plt.subplots(figsize=(5, 3), layout="constrained")
