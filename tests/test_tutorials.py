@@ -59,3 +59,4 @@ def test_own_recording(display, template, forward, tmp_path, monkeypatch):
     assert names["p_values"].data.min() < 0.01
     html = (tmp_path / "auditory-report.html").read_text("utf-8")
     assert "MNI position" in html and "95 % radius" in html
+    assert "Fit at the sensors" in html
