@@ -137,18 +137,18 @@ def score(found, positions, courses):
     return distances[rows, columns].max(), min(correlations)
 
 
-def experiment(head, count, correlation, snir, draws, seed):
-    """Score every method; ``draws`` holds the numbers for ours and for MNE's."""
+def experiment(head, count, correlation, snir, args):
+    """Score every method on the same draws, or MNE's on the first of them."""
     scores = defaultdict(list)
-    for draw in range(draws[0]):
-        rng = np.random.default_rng([seed, count, snir + 100, draw])
+    for draw in range(args.draws):
+        rng = np.random.default_rng([args.seed, count, snir + 100, draw])
         sources = [rng.integers(len(head.points))]
         if count > 1:
             sources = head.near(PLACES[:count], rng)
         courses = time_courses(count, correlation, rng)
         evoked = head.draw(sources, courses, snir, rng)
-        found = {m: ours(evoked, head.forward, count, m) for m in MODELS}
-        if draw < draws[1]:
+        found = {m: ours(evoked, head.forward, count, m) for m in args.models}
+        if args.rival_draws is None or draw < args.rival_draws:
             found |= rivals(head, evoked, count)
         for name, result in found.items():
             scores[name].append(score(result, head.points[sources], courses))
@@ -161,18 +161,18 @@ def make_head():
     return Head(np.random.default_rng(0))
 
 
-def faint(draws, seed):
+def faint(args):
     """Localize one source anywhere in the head, at -5 dB."""
-    _single((-5,), draws, seed)
+    _single((-5,), args)
 
 
-def clear(draws, seed):
+def clear(args):
     """Do the same at higher ratios."""
-    _single((0, 5, 10), draws, seed)
+    _single((0, 5, 10), args)
 
 
-def _single(levels, draws, seed):
-    results = [experiment(make_head(), 1, 0, snir, draws, seed) for snir in levels]
+def _single(levels, args):
+    results = [experiment(make_head(), 1, 0, snir, args) for snir in levels]
     rows = [
         [name, len(errors), *(_errors(result[name][0]) for result in results)]
         for name, (errors, _) in results[0].items()
@@ -185,15 +185,15 @@ def _errors(errors):
     return f"{mean_and_error(errors)} ({np.median(errors):.1f})"
 
 
-def three(draws, seed):
+def three(args):
     """Localize three sources, two of them correlated at 0.97."""
-    results = experiment(make_head(), 3, 0.97, 5, draws, seed)
+    results = experiment(make_head(), 3, 0.97, 5, args)
     _print_several("Three sources, two correlated at 0.97", results)
 
 
-def pair(draws, seed):
+def pair(args):
     """Localize two sources with the same time course."""
-    results = experiment(make_head(), 2, 1.0, 5, draws, seed)
+    results = experiment(make_head(), 2, 1.0, 5, args)
     _print_several("Two sources correlated at 1.0", results)
 
 
@@ -208,7 +208,7 @@ def _print_several(title, results):
     print_table(title, header, rows)
 
 
-def real(draws, seed):
+def real(args):
     """Scan the whole head for two sources in real auditory averages."""
     if not scenes.HAS_DATA:
         print("\nNo real data found: the auditory averages are left out.")
@@ -222,7 +222,7 @@ def real(draws, seed):
     rows = []
     for evoked in evokeds[::-1]:
         for noise, noise_cov in ("noise_cov", cov), ("baseline", None):
-            for model in MODELS:
+            for model in args.models:
                 options = {"noise_cov": noise_cov, "model": model, "n_dipoles": 2}
                 fit = mb.nsefaloc(evoked, forward, tmin=0.05, tmax=0.15, **options)[1]
                 places = sorted(tuple(1e3 * dipole.pos[0]) for dipole in fit)
@@ -232,15 +232,15 @@ def real(draws, seed):
     print_table("Real auditory averages: head coordinates in mm", header, rows)
 
 
-def speed(draws, seed):
+def speed(args):
     """Time a scan of the whole cortex; LCMV is handed its covariances for free."""
     scene = scenes.hand()
-    evoked = scene.draw(50, np.random.default_rng(seed))[0].average()
+    evoked = scene.draw(50, np.random.default_rng(args.seed))[0].average()
     data_cov, noise_cov = covariance(evoked, 0, None), covariance(evoked, None, 0)
     window, forward = evoked.copy().crop(0), scene.forward
     calls = {"MNE LCMV": lambda: lcmv(window, forward, data_cov, noise_cov, 1)}
     for space in ("auto", None):
-        for model in MODELS:
+        for model in args.models:
             options = {"tmin": 0, "model": model, "beamspace": space}
             calls[f"{model}, beamspace={space}"] = lambda options=options: mb.nsefaloc(
                 evoked, forward, **options
@@ -265,15 +265,15 @@ def main():
     parts = {part.__name__: part for part in (faint, clear, three, pair, real, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
     parser.add_argument("--draws", type=int, default=20)
     parser.add_argument("--rival-draws", type=int, help="MNE gets the first so many")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     mne.set_log_level("ERROR")
     warnings.simplefilter("ignore", RuntimeWarning)
-    rival_draws = args.draws if args.rival_draws is None else args.rival_draws
     for name in args.parts:
-        parts[name]((args.draws, rival_draws), args.seed)
+        parts[name](args)
 
 
 if __name__ == "__main__":
