@@ -172,34 +172,37 @@ def accuracy(draws, cache):
         print_table(f"{kind}, {draws} draws", [*header, "Right sign (%)"], rows)
 
 
-def false_alarms(draws, cache):
-    """Test conditions that do not differ, under a shared response or rhythm."""
-    same, rows, draws = partial(oddball, size=0.0), [], draws or 500
-    cases = {
-        "MEG, 8 and 52": (same, ODDBALL),
-        "MEG, 15 and 15": (partial(same, n_rare=15, n_epochs=30), ODDBALL),
-        "EEG, 8 and 52": (same, ODDBALL),
-        "EEG, 15 and 15": (partial(same, n_rare=15, n_epochs=30), ODDBALL),
-        "EEG, 8 that are 20 % noisier and 52": (partial(same, noisier=1.2), ODDBALL),
-        "EEG, induced, 20 against the baseline": (_steady, RHYTHM),
-        "EEG, induced, 6 and 14": (_steady, ODDBALL | RHYTHM),
-    }
-    for name, (simulate, options) in cases.items():
-        scene, rng = SCENES[name[:3]](), np.random.default_rng([7, len(rows)])
-        p_values = [
-            mb.permutation_test(
-                simulate(scene, rng)[0], scene.forward, scene.label,
-                n_permutations=20, rng=rng, **options,
-            )[1].data.min()
-            for _ in range(draws)
-        ]  # fmt: skip
-        rows.append([name, f"{100 * np.mean(np.less_equal(p_values, 0.05)):.1f}"])
-    print_table(f"False alarms at 5 %, {draws} runs", ["Epochs", "Runs (%)"], rows)
-
-
 def _steady(scene, rng):
     epochs, truth = decrease(scene, 20, rng, left=1.0)
     return labelled(scene, epochs.get_data(), np.arange(20) < 6, epochs.tmin), truth
+
+
+NULLS = {
+    "EEG, 8 and 52": (partial(oddball, size=0), ODDBALL),
+    "EEG, 15 and 15": (partial(oddball, size=0, n_rare=15, n_epochs=30), ODDBALL),
+    "EEG, induced, 20 against the baseline": (_steady, RHYTHM),
+    "EEG, induced, 6 and 14": (_steady, ODDBALL | RHYTHM),
+    "MEG, 5 and 15": (partial(oddball, size=0, n_rare=5, n_epochs=20), ODDBALL),
+    "EEG, 8 noisier by 20 %, and 52": (partial(oddball, size=0, noisier=1.2), ODDBALL),
+    "MEG, 10 and 10": (partial(oddball, size=0, n_rare=10, n_epochs=20), ODDBALL),
+}
+
+
+def alarm_rate(name, n_draws):
+    """Get the share of the runs of one case that have a p-value of 5 % or less."""
+    (simulate, options), scene = NULLS[name], SCENES[name[:3]]()
+    rng = np.random.default_rng([7, list(NULLS).index(name)])
+    test = partial(mb.permutation_test, n_permutations=20, rng=rng, **options)
+    runs = (simulate(scene, rng)[0] for _ in range(n_draws))
+    least = [test(run, scene.forward, scene.label)[1].data.min() for run in runs]
+    return np.mean(np.less_equal(least, 0.05))
+
+
+def false_alarms(draws, cache):
+    """Test conditions that do not differ, under a shared response or rhythm."""
+    draws = draws or 500
+    rows = [[name, f"{100 * alarm_rate(name, draws):.1f}"] for name in NULLS]
+    print_table(f"False alarms at 5 %, {draws} runs", ["Epochs", "Runs (%)"], rows)
 
 
 def speed(draws, cache):
