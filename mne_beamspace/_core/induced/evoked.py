@@ -13,6 +13,7 @@ from mne_beamspace._core.statistics import Trials
 
 _MAX_COMPONENTS = 3  # of an evoked response in one band
 _LOCKED = 12.0  # squared t of a component's size, which random phases seldom reach
+_SPENT = 1e-6  # and not zero, so that no side of a comparison is ever empty
 _CLEAR = 1.5  # its energy over the most that noise gives to the average
 
 
@@ -22,6 +23,23 @@ def residuals(trials: Trials) -> Trials:
     data = within_conditions(trials.data, *parts)
     data /= np.sqrt(residual_shares(*parts))[:, None, None]
     return replace(trials, data=data)
+
+
+def independent(residuals: Trials) -> Trials:
+    """Free the residuals of their correlation, which exchanging them would undo.
+
+    They sum to zero in each condition. A reflection turns them into one fewer that are
+    independent, each close to its own. The epoch that is spent keeps next to no weight.
+    """
+    kept = residual_shares(residuals.precisions, residuals.conditions)
+    data = residuals.data * np.sqrt(kept)[:, None, None]
+    precisions = residuals.precisions.copy()
+    for group in residuals.conditions:
+        spent = group[precisions[group].argmin()]
+        size = np.sqrt(1 - kept[spent])
+        data[group] -= data[spent] * size / (1 + size)
+        precisions[spent] *= _SPENT
+    return replace(residuals, data=data, precisions=precisions)
 
 
 def variability(trials: Trials, whitener: Array, band: Band) -> Array:

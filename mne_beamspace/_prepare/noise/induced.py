@@ -9,7 +9,7 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.induced import spectra
 from mne_beamspace._core.induced.estimator import power_estimator
-from mne_beamspace._core.induced.evoked import residuals, variability
+from mne_beamspace._core.induced.evoked import independent, residuals, variability
 from mne_beamspace._core.induced.noise import BandNoise
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.noise.screening import weigh_epochs, without_artifacts
@@ -117,12 +117,14 @@ class InducedData(TimeCourses):
         noise = BandNoise.of(trials, self.band, data.anatomy.background, given)
         locked = variability(trials_of(data), noise.whitener, self.band)
         trials.data[..., trials.window] -= locked
+        trials = independent(trials) if self.null else trials
         segments = spectra.cut(trials, self.band, paired=self.null)
         other = "the baseline" if self.first is None else "the other condition"
         low, high = self.band
         decide("Induced", f"Comparing the power at {low:g} to {high:g} Hz with {other}")
         if not self.null:
             return power_estimator(segments, noise, data.sources, trials.precisions)
+        segments = replace(segments, worth=np.ones(len(segments.worth)))
         if self.first is not None:  # the test assigns the conditions
             segments = replace(segments, sides=np.ones(len(segments.sides)))
         return power_estimator(segments, noise, data.sources, trials.precisions, most=1)
