@@ -229,9 +229,8 @@ def sesame_positions(epochs, forward, seed):
     vars(np).setdefault("in1d", np.isin)  # which it calls, and NumPy 2.4 has dropped
     np.random.seed(seed)  # noqa: NPY002
     evoked, noise_cov = tuned_inputs(epochs, WINDOW)
-    step = max(int(evoked.info["sfreq"] // 75), 1)  # the average ends at 30 Hz
     with contextlib.redirect_stdout(io.StringIO()):
-        sampler = prepare_sesame(forward, evoked, noise_cov=noise_cov, subsample=step)
+        sampler = prepare_sesame(forward, evoked, noise_cov=noise_cov)
         sampler.apply_sesame()
     return forward["source_rr"][np.array(sampler.est_locs[-1], dtype=int)]
 

@@ -11,6 +11,7 @@ from mne_beamspace.datasets._simulation import normal_gain, pulse
 from tests.helpers import TIMES, WINDOW, dipole_response, error_mm, visible_source
 
 PLACES = [(-0.04, 0.005, 0.095), (0.055, 0.01, 0.05), (0.01, -0.07, 0.06)]
+OFF_GRID = np.array([-0.043, 0.008, 0.082])
 
 
 @pytest.fixture(scope="module")
@@ -132,22 +133,40 @@ def test_table_and_figure(model, empty):
     plt.close("all")
 
 
-def test_strong_source_between_the_points(info, volume_forward, sphere, template):
-    position = np.array([-0.043, 0.008, 0.082])
-    way = np.cross(position - sphere["r0"], [0.3, 1, 0])
+@pytest.fixture(scope="module")
+def strong(info, sphere, template):
+    """A large response from between the points of a grid, and its white noise."""
+    way = np.cross(OFF_GRID - sphere["r0"], [0.3, 1, 0])
     way /= np.linalg.norm(way)
-    field = dipole_response(info, sphere, template.trans, position, way, 500e-9)
+    field = dipole_response(info, sphere, template.trans, OFF_GRID, way, 500e-9)
     cov = mne.make_ad_hoc_cov(info)
     noise = np.random.default_rng(0).normal(size=field.shape)
     evoked = mne.EvokedArray(field + np.sqrt(cov.data[:, None]) * noise, info, TIMES[0])
-    options = {"noise_cov": cov, "bem": sphere, "rng": 0}
-    model = mb.find_sources(evoked.crop(**WINDOW), volume_forward, **options)
+    return evoked.crop(**WINDOW), cov
+
+
+@pytest.mark.filterwarnings("ignore:The response has more than")  # on so coarse a grid
+def test_limits_are_those_of_fit_dipole(strong, volume_forward, sphere):
+    evoked, cov = strong[0].copy().crop(0.06, 0.06), strong[1]
+    options = {"noise_cov": cov, "beamspace": None, "bem": sphere, "rng": 0}
+    (ours,) = mb.find_sources(evoked, volume_forward, max_sources=1, **options).dipoles
+    theirs = mne.fit_dipole(evoked, cov, sphere)[0]
+    assert ours.nfree == theirs.nfree
+    assert_allclose(ours.khi2, theirs.khi2, rtol=0.02)
+    for key, limit in theirs.conf.items():
+        rtol = 0.3 if key == "vol" else 0.15
+        assert_allclose(ours.conf[key], limit, rtol=rtol, err_msg=key)
+
+
+def test_strong_source_between_the_points(strong, volume_forward, sphere):
+    evoked, cov = strong
+    model = mb.find_sources(evoked, volume_forward, noise_cov=cov, bem=sphere, rng=0)
     assert len(model.dipoles) == 1
-    assert error_mm(model.dipoles[0], position) < 0.5
+    assert error_mm(model.dipoles[0], OFF_GRID) < 0.5
     assert np.std(model.residual.data / np.sqrt(cov.data[:, None])) < 1.05
     region = model.region(0)
     assert isinstance(region, mne.VolSourceEstimate)
-    assert region.data[cdist([position], volume_forward["source_rr"]).argmin()] == 1
+    assert region.data[cdist([OFF_GRID], volume_forward["source_rr"]).argmin()] == 1
 
 
 def test_a_region_keeps_to_its_own_source(trials, forward, label, three):
