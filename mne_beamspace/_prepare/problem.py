@@ -174,25 +174,31 @@ def _project(
 ) -> tuple[Projected, Samples]:
     """Design the beamspace, map the data once, and keep what the samples can fill."""
     sizing, noise = inputs.sizing, inputs.noise
-    sensors, design = sizing.design(inputs.sensors, grams, noise.known_cov)
-
-    def dimension(samples: Samples) -> int:
-        return min(sizing.dimension(sensors, design, samples), sensors.rank)
-
-    widest = sensors.then(design.directions[: dimension(Samples(np.inf, np.inf))])
     region = grams.region if whole is None else whole
-    data = noise.project(
-        widest, Anatomy(widest.map(region), widest.map(grams.background))
-    )
-    samples = noise.count(data, method)
-    n_dims = min(dimension(samples), widest.n_dims)
+
+    def designed_for(cov: mne.Covariance | None) -> tuple[Projected, Samples, Array]:
+        sensors, design = sizing.design(inputs.sensors, grams, cov)
+
+        def dimension(samples: Samples) -> int:
+            return min(sizing.dimension(sensors, design, samples), sensors.rank)
+
+        widest = sensors.then(design.directions[: dimension(Samples(np.inf, np.inf))])
+        anatomy = Anatomy(widest.map(region), widest.map(grams.background))
+        data = noise.project(widest, anatomy)
+        samples = noise.count(data, method)
+        return data, samples, design.errors[: min(dimension(samples), widest.n_dims)]
+
+    data, samples, errors = designed_for(noise.known_cov)
+    if (proven := noise.proven_cov(samples, len(errors))) is not None:
+        data, samples, errors = designed_for(proven)
+    n_dims = len(errors)
     if n_dims > samples.total and (sizing.stated or not noise.shrinks):
         raise ValueError(
             f"A covariance of dimension {n_dims} cannot be estimated from "
             f"{samples.total:.0f} noise samples. Use beamspace='auto' or a smaller "
             "dimension, more epochs, or a noise_cov from other data."
         )
-    _report(inputs, n_dims, design.errors[n_dims - 1], samples.independent)
+    _report(inputs, n_dims, errors[-1], samples.independent)
     return data.leading(n_dims), samples
 
 

@@ -22,9 +22,9 @@ from mne_beamspace._prepare.problem import Problem, most_dipoles
 from mne_beamspace._utils.logging import warn
 
 _VAGUE = 0.02  # metres of expected error; about the distance to the next gyrus but one
-_CHANCE = 2.0  # log odds of a dipole; few fits to noise pass it, and few good ones fail
+_CHANCE = 4.0  # log odds that noise seldom passes; below, half that error is too much
 _LIKELY = 0.8  # probability beyond the rim, which a source inside seldom gets
-_MOVED = 0.008  # metres; more than the grid's spacing explains
+_MOVED = 0.01  # metres; more than the grid's spacing explains
 
 
 def check_fit(problem: Problem, stats: Statistics, fit: Fit) -> None:
@@ -51,7 +51,8 @@ def check_evidence(
         expected_error(sources.positions, own, dipole)
         for own, dipole in zip(evidence, dipoles)
     )
-    if error > _VAGUE or min(map(log_odds, evidence)) < _CHANCE:
+    faint = min(map(log_odds, evidence)) < _CHANCE
+    if error > (_VAGUE / 2 if faint else _VAGUE):
         warn(
             "The data do not settle the position of a dipole, which hardly stands out "
             "from the noise. Check the window and the region, and use more epochs or "

@@ -17,7 +17,7 @@ MAX_COMPONENTS = 600  # the cost grows with the cube of their number
 RESPONSE_CORNER = 20.0  # Hz; of the smoothest response that is expected
 SURPRISE = 2.0  # log odds against a response that is an octave faster, or untapered
 
-_REACH = 150  # quiet samples on each side that predict the noise in the window
+_REACH = 400  # samples on each side that predict the noise; the cost is their cube
 _TYPICAL_SNR = 15.0  # of a response whose place is in doubt; 5 to 30 do equally well
 _OWN_NOISE = 0.02  # in each quiet sample, lest the prediction rest on tiny differences
 _HIDDEN = 0.3  # power of a response that the samples after the baseline may still hide

@@ -79,6 +79,11 @@ class LearntNoise(TimeCourses):
         )
         return Samples(own.independent + worth, own.total + behind, worth)
 
+    def proven_cov(self, samples: Samples, n_dims: int) -> mne.Covariance | None:
+        """Get the prior, if it outweighs data that were enough to test it."""
+        own = samples.independent - samples.given
+        return self.prior if samples.given > own >= n_dims else None
+
     def estimate(self, data: Projected, band: Band) -> Estimator:
         """Estimate the noise from its samples."""
         trials = trials_of(data)

@@ -79,6 +79,10 @@ class NoiseModel(ABC):
         """Map the data into the widest beamspace that may be needed."""
         return Projected(space, anatomy, self.recording.trials(space))
 
+    def proven_cov(self, samples: Samples, n_dims: int) -> mne.Covariance | None:
+        """Get a prior that fits so well that it may shape the beamspace."""
+        return None
+
     @abstractmethod
     def count(self, data: Projected, method: Method) -> Samples:
         """Count the samples of the noise."""

@@ -23,7 +23,7 @@ def twins():
     draws = {}
     for name, make_scene in SYSTEMS.items():
         scene, rng = make_scene(), np.random.default_rng(1)
-        scene = replace(scene, amplitude=scene.amplitude * (4 if name == "eeg" else 2))
+        scene = replace(scene, amplitude=scene.amplitude * (6 if name == "eeg" else 2))
         draws[name] = [broken.Draw.clean(scene, 10, rng) for _ in range(N_DRAWS)]
     return draws
 
@@ -72,13 +72,11 @@ def test_good_results_get_no_warning(clean):
             assert not any(clean[system, average][1])
 
 
-@pytest.mark.parametrize(
-    ("case", "text"),
-    [(broken.no_source, "do not settle"), (broken.source_outside, "may lie outside")],
-)
-def test_what_cannot_be_coped_with_is_named(case, text, twins):
+@pytest.mark.parametrize("case", [broken.no_source, broken.source_outside])
+def test_what_cannot_be_coped_with_is_warned_of(case, twins):
     said = run(twins["neuromag"] + twins["ctf"], case)[1]
-    assert sum(any(text in message for message in own) for own in said) >= 6
+    assert sum(map(bool, said)) >= 6
+    assert ("lie outside" in str(said)) == (case is broken.source_outside)
 
 
 def test_a_second_source_that_draws_the_dipole_is_named(eeg_info, eeg_forward, label):

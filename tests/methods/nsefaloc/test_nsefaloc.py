@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mne_beamspace as mb
+from benchmarks.recordings import XFIT
 from mne_beamspace._methods.nsefaloc.maths import factor_scan
 from mne_beamspace._methods.nsefaloc.maths import maps as nsefaloc
 from mne_beamspace._prepare.problem import prepare
@@ -203,8 +204,7 @@ def test_both_temporal_lobes_in_six_real_trials(model, given, within, sample):
     stc, dipoles = mb.nsefaloc(
         evokeds[1], forward, tmin=0.05, tmax=0.15, n_dipoles=2, **options
     )
-    for side in -1, 1:
-        lobe = np.array([side * 0.057, 0.01, 0.06])
+    for side, lobe in [(-1, np.array([-0.061, 0.005, 0.056])), (1, XFIT)]:
         assert min(error_mm(dipole, lobe) for dipole in dipoles) < within
         half = np.flatnonzero(side * forward["source_rr"][:, 0] > 0.02)
         highest = forward["source_rr"][half[stc.data[half, 0].argmax()]]

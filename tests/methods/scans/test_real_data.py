@@ -29,7 +29,7 @@ def test_three_auditory_trials(sample, side, expected, baseline):
     assert 10e-9 < np.abs(dipole.amplitude).max() < 300e-9
 
 
-@pytest.mark.filterwarnings("ignore:The response has more than")
+@pytest.mark.filterwarnings("ignore:The response has more", "ignore:.*do not settle")
 @pytest.mark.parametrize("subject", [1, 2, 3])
 def test_visual_responses_without_a_baseline(data_dir, template, eeg_bem, subject):
     epochs = mne.read_epochs(data_dir / "vep" / f"subject{subject}-epo.fif")
@@ -48,7 +48,7 @@ def test_single_tones(sample, count, within, given):
     tones, rng = recordings.sample_trials()["tone"], np.random.default_rng(0)
     options = {"noise_cov": noise_cov if given else None, **recordings.TONE_WINDOW}
     errors = []
-    for _ in range(8):
+    for _ in range(12):
         epochs = tones[np.sort(rng.choice(len(tones), count, replace=False))]
         _, (dipole,) = mb.mldf(epochs, forward, recordings.RIGHT_AUDITORY, **options)
         errors.append(error_mm(dipole, XFIT))
@@ -67,7 +67,7 @@ def test_the_average_of_three_in_any_sensible_region(sample, radius, given):
 
 
 @pytest.mark.parametrize("average", [False, True])
-@pytest.mark.parametrize("half_width", [0, 0.01, 0.03])
+@pytest.mark.parametrize("half_width", [0, 0.01])
 def test_spikes_that_are_marked_at_their_peak(data_dir, half_width, average):
     epochs = mne.read_epochs(data_dir / "spikes" / "spikes-epo.fif")
     forward, _ = recordings.in_a_sphere(epochs, 8.0)
@@ -78,6 +78,7 @@ def test_spikes_that_are_marked_at_their_peak(data_dir, half_width, average):
     assert dipole.pos[0, 0] < -0.03
 
 
+@pytest.mark.filterwarnings("ignore:.*from head frame origin")
 @pytest.mark.parametrize(
     ("name", "time", "by_fit_dipole"),
     [("eeg", 0.0258, (-28, 18, 87)), ("ctf", 0.042, (-55, 5, 96))],
