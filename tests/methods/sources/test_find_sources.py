@@ -154,7 +154,7 @@ def test_limits_are_those_of_fit_dipole(strong, volume_forward, sphere):
     assert ours.nfree == theirs.nfree
     assert_allclose(ours.khi2, theirs.khi2, rtol=0.02)
     for key, limit in theirs.conf.items():
-        rtol = 0.3 if key == "vol" else 0.15
+        rtol = 0.5 if key == "vol" else 0.15  # the same 15 % along each axis
         assert_allclose(ours.conf[key], limit, rtol=rtol, err_msg=key)
 
 
