@@ -24,23 +24,20 @@ template = mb.datasets.load_template()
 info = template.make_info("neuromag", sfreq=150)
 forward = template.make_forward(info)
 points = forward["source_rr"]
+fields = mne.convert_forward_solution(forward, force_fixed=True)["sol"]["data"]
 shared, deviant, hand = (
     np.linalg.norm(points - target, axis=1).argmin()
-    for target in [(0.063, 0.011, 0.046), (0.06, -0.01, 0.055), (-0.04, 0.005, 0.095)]
+    for target in [(0.06, -0.01, 0.055), (0.063, 0.011, 0.046), (-0.04, 0.005, 0.095)]
 )
 
 times = np.arange(-30, 46) / 150
 wave = 30e-9 * np.exp(-(((times - 0.12) / 0.03) ** 2))
-parts = [
-    mb.datasets.simulate_epochs(
-        info, forward, [shared, deviant], waves, n_epochs=count, tmax=0.3, rng=count
-    ).get_data()
-    for count, waves in [(8, [2 * wave, wave]), (52, [2 * wave, 0 * wave])]
-]
+data = mb.datasets.simulate_epochs(
+    info, forward, shared, 2 * wave, n_epochs=60, tmax=0.3, rng=0
+).get_data()
+data[:8] += fields[:, [deviant]] * wave
 events = np.column_stack([np.arange(60), np.zeros(60, int), np.repeat([1, 2], [8, 52])])
-epochs = mne.EpochsArray(
-    np.concatenate(parts), info, events, -0.2, {"rare": 1, "common": 2}
-)
+epochs = mne.EpochsArray(data, info, events, -0.2, {"rare": 1, "common": 2})
 
 # %%
 # Pass all the epochs, and name the two conditions. The common trials then help to
@@ -68,13 +65,12 @@ brain = mb.viz.plot_localization(
 
 times, rng = np.arange(-75, 106) / 150, np.random.default_rng(0)
 size = np.sqrt(2) * np.where(times < 0, 30e-9, 15e-9)
-trials = [
-    mb.datasets.simulate_epochs(
-        info, forward, hand, rhythm, n_epochs=1, tmin=-0.5, tmax=0.7, rng=rng
-    ).get_data()
-    for rhythm in size * np.sin(2 * np.pi * (20 * times + rng.random((15, 1))))
-]
-epochs = mne.EpochsArray(np.concatenate(trials), info, tmin=-0.5)
+data = mb.datasets.simulate_epochs(
+    info, forward, hand, 0 * times, n_epochs=15, tmin=-0.5, tmax=0.7, rng=rng
+).get_data()
+phases = 2 * np.pi * (20 * times + rng.random((15, 1, 1)))
+data += fields[:, [hand]] * size * np.sin(phases)
+epochs = mne.EpochsArray(data, info, tmin=-0.5)
 
 # %%
 # Give the band and the window, and leave the data unfiltered. The power is compared
