@@ -186,11 +186,16 @@ def _project(
         anatomy = Anatomy(widest.map(region), widest.map(grams.background))
         data = noise.project(widest, anatomy)
         samples = noise.count(data, method)
-        return data, samples, design.errors[: min(dimension(samples), widest.n_dims)]
+        # A prior earns dimensions only in a beamspace that was designed for it.
+        filling = samples if cov else samples._replace(independent=samples.own)
+        return data, samples, design.errors[: min(dimension(filling), widest.n_dims)]
 
     data, samples, errors = designed_for(noise.known_cov)
-    if (proven := noise.proven_cov(samples, len(errors))) is not None:
-        data, samples, errors = designed_for(proven)
+    if (proven := noise.proven_cov(samples)) is not None:
+        # That design looks where the prior claims the least noise: a harder test.
+        again = designed_for(proven)
+        if noise.proven_cov(again[1]) is not None:
+            data, samples, errors = again
     n_dims = len(errors)
     if n_dims > samples.total and (sizing.stated or not noise.shrinks):
         raise ValueError(
@@ -198,6 +203,7 @@ def _project(
             f"{samples.total:.0f} noise samples. Use beamspace='auto' or a smaller "
             "dimension, more epochs, or a noise_cov from other data."
         )
+    noise.report(samples)
     _report(inputs, n_dims, errors[-1], samples.independent)
     return data.leading(n_dims), samples
 

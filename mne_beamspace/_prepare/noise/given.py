@@ -57,8 +57,7 @@ class GivenNoise(TimeCourses):
                 "baseline outside the window, or pass the Epochs."
             )
         decide("Given covariance", "Trusting noise_cov wholly: the data show no noise")
-        samples = _count_in([self.known_cov], self.info, data.space)
-        return samples._replace(given=samples.independent)
+        return _count_in([self.known_cov], self.info, data.space)
 
     def estimate(self, data: Projected, band: Band) -> Estimator:
         """Whiten by the covariance."""

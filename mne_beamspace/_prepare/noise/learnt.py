@@ -36,6 +36,8 @@ from mne_beamspace._prepare.noise.model import (
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._utils.logging import decide, listing
 
+_PROVEN = 2  # times the data's samples; a stored covariance of real data stays below
+
 
 @dataclass(frozen=True)
 class LearntNoise(TimeCourses):
@@ -72,17 +74,20 @@ class LearntNoise(TimeCourses):
         target = fit_target(cov, own.independent, data.anatomy.background, given)
         behind = np.inf if is_model(self.prior) else self.prior["nfree"]
         worth = min(target.n_samples, behind)
-        decide(
-            "Given covariance",
-            f"Trusting noise_cov as {worth:.0f} samples, beside their own "
-            f"{own.independent:.0f}; it makes {100 * target.share:.0f} % of the prior",
-        )
         return Samples(own.independent + worth, own.total + behind, worth)
 
-    def proven_cov(self, samples: Samples, n_dims: int) -> mne.Covariance | None:
-        """Get the prior, if it outweighs data that were enough to test it."""
-        own = samples.independent - samples.given
-        return self.prior if samples.given > own >= n_dims else None
+    def proven_cov(self, samples: Samples) -> mne.Covariance | None:
+        """Get the prior, if it far outweighs the data."""
+        return self.prior if samples.given > _PROVEN * samples.own else None
+
+    def report(self, samples: Samples) -> None:
+        """Tell the user how far the prior is trusted."""
+        if self.prior is not None:
+            decide(
+                "Given covariance",
+                f"Trusting noise_cov as {samples.given:.0f} independent samples, "
+                f"beside the data's own {samples.own:.0f}",
+            )
 
     def estimate(self, data: Projected, band: Band) -> Estimator:
         """Estimate the noise from its samples."""

@@ -26,6 +26,11 @@ class Samples(NamedTuple):
     total: float
     given: float = 0.0
 
+    @property
+    def own(self) -> float:
+        """The independent samples that are not the prior's."""
+        return self.independent - self.given if self.given else self.independent
+
 
 class Projected(NamedTuple):
     """Data in a space, with the anatomy there and, once it is cut, the sources."""
@@ -79,9 +84,13 @@ class NoiseModel(ABC):
         """Map the data into the widest beamspace that may be needed."""
         return Projected(space, anatomy, self.recording.trials(space))
 
-    def proven_cov(self, samples: Samples, n_dims: int) -> mne.Covariance | None:
+    def proven_cov(self, samples: Samples) -> mne.Covariance | None:
         """Get a prior that fits so well that it may shape the beamspace."""
         return None
+
+    def report(self, samples: Samples) -> None:
+        """Tell the user how far a given covariance is trusted."""
+        return
 
     @abstractmethod
     def count(self, data: Projected, method: Method) -> Samples:
