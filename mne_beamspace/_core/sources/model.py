@@ -30,6 +30,7 @@ _FAINTEST = 25.0  # energy over the noise, below which no source can be told fro
 _LEAST_NOISE = 0.5  # of the stated variance, which errs high by up to this factor
 _NOISE_LEVELS = (1.0, 1.2, 1.5, 2.0, 3.0)  # a whitener from few samples lets more pass
 _DIFFUSE_LEVELS = (0.0, 0.3, 1.0, 3.0, 10.0)  # in its strongest direction, over noise
+_BRAIN_RADIUS = 0.05  # metres, as a root mean square, that a whole brain exceeds
 _DEPTH = 0.5  # a weak source is more common than a strong one, by this power of energy
 
 
@@ -134,6 +135,9 @@ def make_model(stats: Statistics, sources: Sources, background: Sources) -> Mode
     brain = _with_prior(background).reshape(-1, background.gain.shape[2])
     stats = _with_channel_error(_with_measured_noise(stats, brain))
     diffuse, modes = _diffuse_spectrum(stats, brain)
+    # Activity from all of a small source space would look just like one source in it.
+    radius = np.linalg.norm(background.positions.std(axis=0))
+    diffuse *= min(radius / _BRAIN_RADIUS, 1) ** 3
     levels = np.array(list(product(_NOISE_LEVELS, _DIFFUSE_LEVELS)))
 
     gain = _with_prior(sources).swapaxes(0, 1) @ (modes @ stats.whitener).T
