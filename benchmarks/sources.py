@@ -223,14 +223,15 @@ def _judge(dipole, truth):
 
 
 def sesame_positions(epochs, forward, seed):
-    """Run SESAME with its defaults, on the filters and covariance of tuned rivals."""
+    """Run SESAME on the subsampled average and the covariance of tuned rivals."""
     from sesameeg.mne import prepare_sesame
 
     vars(np).setdefault("in1d", np.isin)  # which it calls, and NumPy 2.4 has dropped
     np.random.seed(seed)  # noqa: NPY002
     evoked, noise_cov = tuned_inputs(epochs, WINDOW)
+    step = max(int(evoked.info["sfreq"] // 75), 1)  # the average ends at 30 Hz
     with contextlib.redirect_stdout(io.StringIO()):
-        sampler = prepare_sesame(forward, evoked, noise_cov=noise_cov)
+        sampler = prepare_sesame(forward, evoked, noise_cov=noise_cov, subsample=step)
         sampler.apply_sesame()
     return forward["source_rr"][np.array(sampler.est_locs[-1], dtype=int)]
 
