@@ -2,7 +2,6 @@
 
 import argparse
 import time
-import tracemalloc
 import warnings
 
 import mne
@@ -10,7 +9,7 @@ import numpy as np
 
 import mne_beamspace as mb
 
-from . import scenes
+from . import scaling, scenes
 from .scenes import WINDOW
 from .tables import print_table
 
@@ -25,15 +24,6 @@ def seconds(job, repeats, clock):
         job()
         times.append(clock() - start)
     return float(np.median(times))
-
-
-def megabytes(job):
-    """Measure the most memory that a job holds at once."""
-    tracemalloc.start()
-    job()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def mne_lcmv(epochs, forward, label):
@@ -83,30 +73,12 @@ def compare(scene, epochs, dense, measure):
     yield row("``mldf`` off the grid, BEM", "``fit_dipole``, one sample", theirs, ours)
 
 
-def scaling(scene, dense, rng, measure):
-    """Yield time and memory at ten times the epochs and ten times the sources."""
-    center = dense["source_rr"].mean(axis=0) + [-0.03, 0, 0.04]
-    radius = np.sort(np.linalg.norm(dense["source_rr"] - center, axis=1))[2047]
-    cases = [
-        (100, mb.Sphere(center, radius)),
-        (1000, mb.Sphere(center, radius)),
-        (100, None),
-    ]
-    for n_epochs, label in cases:
-        epochs = scene.draw(n_epochs, rng)[0]
-
-        def job(epochs=epochs, label=label):
-            return mb.mldf(epochs, dense, label, **WINDOW)
-
-        count = len(job()[0].data)
-        yield n_epochs, f"{count:,}", f"{measure(job):.3f}", f"{megabytes(job):.0f}"
-
-
 def main():
     """Print both tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--cpu-time", action="store_true", help="for a busy machine")
+    parser.add_argument("--no-scaling", dest="scaling", action="store_false")
     args = parser.parse_args()
     mne.set_log_level("ERROR")
     warnings.simplefilter("ignore")
@@ -122,12 +94,8 @@ def main():
     print_table(
         "Speed", ["Job", "Against", "MNE (s)", "Ours (s)", "Faster"], list(rows)
     )
-    header = ["Epochs", "Sources", "Time (s)", "Extra memory (MB)"]
-    print_table(
-        "Scaling of ``mldf``", header, list(scaling(scene, dense, rng, measure))
-    )
-    size = dense["sol"]["data"].nbytes / 1e6
-    print(f"\nThe lead field of all sources takes {size:.0f} MB.")
+    if args.scaling:
+        scaling.main()
 
 
 if __name__ == "__main__":

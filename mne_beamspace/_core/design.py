@@ -7,11 +7,11 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.rank import spectrum
 
-PUBLISHED_ERROR = 1e-3
-SAMPLES_PER_DIMENSION = 3
+PUBLISHED_ERROR = 1e-3  # the paper's rule
+SAMPLES_PER_DIMENSION = 3  # an estimated whitener then keeps two thirds of the SNR
 
 _MAX_AUTO_DIMENSION = 100  # more costs time, and gains no accuracy
-_BACKGROUND_WEIGHT = 1e-5
+_BACKGROUND_WEIGHT = 1e-5  # far below that error, so that the region comes first
 _RESOLVED = 1e-11  # of the largest eigenvalue; below this, directions are arbitrary
 _LEAK = 1e-4  # the fraction of a suppressed region's energy that may pass
 _MAX_COST = 0.25  # the fraction of the region's own energy that this may take

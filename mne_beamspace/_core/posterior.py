@@ -11,7 +11,7 @@ from mne_beamspace._core.kernel import Projection, Sources, project
 
 _LOOSE = 0.05  # prior variance of a moment along the cortex, relative to across it
 _GRID_ERROR = 0.003  # share of a field's energy by which near grid points may differ
-_MAX_CANDIDATES = 600
+_MAX_CANDIDATES = 600  # the cost of comparing them grows with their square
 _SCALE_STEPS = np.linspace(0, 1, 8)
 
 

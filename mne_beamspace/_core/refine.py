@@ -13,14 +13,14 @@ from mne_beamspace._core.scan import Scanner
 from mne_beamspace._core.search import Found, without_others
 from mne_beamspace._core.statistics import Statistics
 
-_DEGREE = 5
+_DEGREE = 5  # 56 terms, which the lattice's 180 points determine well
 _POWERS = np.array(
     [p for p in product(range(_DEGREE + 1), repeat=3) if sum(p) <= _DEGREE]
 )
 _STENCIL = np.array(list(product((0, -0.5, 0.5, -1, 1), repeat=3)))  # centre first
 _STEP, _SUPPORT = 0.4, 1.4  # of the lattice and of one interpolant, in search radii
 _TOLERANCE = 5e-5  # metres
-_MAX_SWEEPS = 40
+_MAX_SWEEPS = 40  # close dipoles settle slowly; more are warned of
 _MAX_POLYNOMIALS = 400  # kept at a time, which bounds the memory
 
 

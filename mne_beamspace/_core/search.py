@@ -12,9 +12,9 @@ from mne_beamspace._core.scan import Scan, Scanner
 from mne_beamspace._core.statistics import Statistics
 
 _REACH = 0.02  # how far a dipole may move in one refit, in metres
-_PAIR_REACH = 0.05
-_PAIR_CANDIDATES = 120
-_MAX_SWEEPS = 20
+_PAIR_REACH = 0.05  # a dipole that is drawn between two sources lies this near
+_PAIR_CANDIDATES = 120  # some 7,000 pairs, which take a few milliseconds
+_MAX_SWEEPS = 20  # a repeated state ends the search far sooner
 
 
 @dataclass(frozen=True)

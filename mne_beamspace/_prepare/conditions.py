@@ -15,7 +15,7 @@ Condition: TypeAlias = str | Sequence[str]
 Contrast: TypeAlias = Sequence[Condition] | None
 
 _MIN_EPOCHS = 3  # two averages, and one epoch more to show the noise
-_MAX_LISTED = 40
+_MAX_LISTED = 40  # conditions, which still make a readable message
 
 
 def select_conditions(

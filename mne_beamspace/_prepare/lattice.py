@@ -22,8 +22,8 @@ BemLike: TypeAlias = mne.bem.ConductorModel | str | os.PathLike[str] | None
 TransLike: TypeAlias = mne.transforms.Transform | str | os.PathLike[str] | None
 
 _RADIUS_RANGE = (0.01, 0.02)  # of the search, in metres
-_MAX_MISMATCH = 0.01
-_SKULL_MARGIN = 2e-4
+_MAX_MISMATCH = 0.01  # above rounding, and below what another head model gives
+_SKULL_MARGIN = 2e-4  # metres; a BEM is singular on its surface
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,9 @@ from mne_beamspace._prepare.regions import (
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._utils.checks import check_type
 
-_BLOCK = 1024
-_N_BACKGROUND = 400
-_ZOOM = 0.025
+_BLOCK = 1024  # sources read at a time, which bounds the memory
+_N_BACKGROUND = 400  # sources, about 2 cm apart, that stand for the whole brain
+_ZOOM = 0.025  # metres; reaches from one of those sources to the next
 _MARGIN = 0.012  # metres around a region in which a source is not told from its own
 
 

@@ -15,7 +15,7 @@ from mne_beamspace._utils.logging import listing
 
 HEMISPHERES = {"lh": 101, "rh": 102}  # FIFF's identifiers
 _HEAD_SIZE = 0.5  # in metres, no coordinate comes near this
-_SAME_POINT = 1e-5
+_SAME_POINT = 1e-5  # metres; above the rounding of a FIF file
 
 
 @dataclass(frozen=True, init=False)

@@ -22,7 +22,7 @@ from mne_beamspace._solve.results import (
 )
 from mne_beamspace._utils.logging import decide, warn
 
-_MAX_INSIDE = 4
+_MAX_INSIDE = 4  # dipoles fitted before looking outside; each costs a joint refit
 
 
 def localize(

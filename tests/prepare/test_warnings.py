@@ -23,8 +23,7 @@ def test_source_just_outside_the_region(run, case):
         run(case, label=mb.Sphere(case.position + [0, 0.028, 0], 0.02))
 
 
-# In no single event does a dipole stand out, which fit_events says only in its log.
-@every("noise_model", "label", but=["permutation_test", "fit_events"])
+@every("noise_model", "label", but=["permutation_test"])
 @pytest.mark.filterwarnings("ignore:The data do not settle")
 def test_source_far_outside_the_region(run, case):
     with warns("outside"):

@@ -34,7 +34,7 @@ _ORDERS = {"mvb": 0, "taylor": 1}
 _MAX_FACTOR = 5.0  # between a stated amplitude and a measured one
 _NEAR_ONE = 0.05  # a common factor this close to one is left to the fit
 _CONVINCING = 0.4  # of the misfit, that a self-calibration may leave
-_MAX_ROUNDS = 6
+_MAX_ROUNDS = 6  # each costs a scan; a round that repeats ends them sooner
 _LOADING = 20.0  # heavy, lest lead fields that are still wrong cancel their sources
 
 

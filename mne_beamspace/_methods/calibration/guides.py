@@ -27,7 +27,7 @@ from mne_beamspace._utils.checks import check_type
 DipolesLike: TypeAlias = mne.Dipole | Sequence[mne.Dipole]
 
 _MAX_DISTANCE = 0.02  # from a dipole to the nearest source, in metres
-_N_AROUND = 400
+_N_AROUND = 400  # sources, which span the fields near the guides
 _SILENT = 0.01  # a field, relative to that of the other orientations
 
 

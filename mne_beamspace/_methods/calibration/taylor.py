@@ -34,7 +34,7 @@ from mne_beamspace._utils.logging import Verbose, logger, verbose
 
 _N_NEAR = 30  # sources around each dipole, for which the beamspace is designed
 _AUTO_RANGE = (12, 100)  # of the dimensions that are left for nulling
-_MAX_CONDITION = 1e4
+_MAX_CONDITION = 1e4  # beyond it, the dipoles' fields cannot be told apart
 _MAX_ORDER = 20  # drifts call for 1 to 3, and the time grows with its fourth power
 
 

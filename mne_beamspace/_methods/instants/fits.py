@@ -108,6 +108,11 @@ def _report(
 ) -> None:
     sure, region = np.flatnonzero(places.present > _SURE), problem.region
     logger.info(f"A dipole stands out in {len(sure)} of {len(pieces)} fits")
+    if len(sure) == 0:
+        warn(
+            "No dipole stands out from the noise, so the positions say little. Check "
+            "the window, and try a larger region: the source may lie outside."
+        )
     count = sum(
         region.on_rim(dipoles[i].index)
         and points_outside(problem, pieces[i], Fit(np.zeros(0), [dipoles[i]]), 0)

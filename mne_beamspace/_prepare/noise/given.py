@@ -54,7 +54,7 @@ class GivenNoise(TimeCourses):
             raise ValueError(
                 "An average or a single epoch with no baseline says nothing about its "
                 "noise. Pass noise_cov, keep the time before the stimulus, declare a "
-                "baseline outside the window, or pass the Epochs."
+                "baseline outside the window, or pass the Epochs of an average."
             )
         decide("Given covariance", "Trusting noise_cov wholly: the data show no noise")
         return _count_in([self.known_cov], self.info, data.space)

@@ -40,11 +40,11 @@ from mne_beamspace._workflows.confidence.maths.resampling import (
 from mne_beamspace._workflows.confidence.result import Bootstrap
 from mne_beamspace._workflows.methods import make_method
 
-_TRUSTED_EPOCHS = 10
+_TRUSTED_EPOCHS = 10  # with fewer, the radius holds the source too seldom
 _TRUSTED_IN_CONDITION = 6  # 5 epochs have just 126 distinct resamples
 _TOLERANCE_RANGE = (5e-5, 5e-4)  # of the refinement, in metres
 _REFINED_SPACING = 0.5  # share of the grid's error that refinement leaves
-_MAX_UNSETTLED = 0.05
+_MAX_UNSETTLED = 0.05  # of the resamples; fewer lie beyond a 95 % radius anyway
 
 
 @verbose

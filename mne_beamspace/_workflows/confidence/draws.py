@@ -27,7 +27,7 @@ MAX_DRAWS = 1_000_000  # a thousand times the defaults; their results take about
 
 _BATCH = 32  # draws in one call; fixed, so that not even rounding depends on n_jobs
 _MAX_BATCHES = 32  # that go to a worker at a time
-_BLOCKS_PER_WORKER = 8
+_BLOCKS_PER_WORKER = 8  # enough to even out the load, and to show progress
 
 
 def read_patches(

@@ -39,7 +39,7 @@ from mne_beamspace._workflows.methods import make_method
 
 _ToStc = Callable[[Array, np.ufunc], SourceMap]
 
-_USUAL_LEVEL = 0.05
+_USUAL_LEVEL = 0.05  # a test that cannot reach it is warned of
 
 
 @verbose

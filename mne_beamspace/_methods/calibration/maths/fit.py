@@ -25,9 +25,9 @@ _BROAD = {"amplitude": 0.5**2, "orientation": 0.5**2, "position": 0.015**2}
 _BROAD |= {"crosstalk": 0.5**2}
 _MATRIX_TERMS = {"full": ("matrix", "filter", "gains"), "gains": ("gains",)}
 _FLOOR = 1e-5  # of a topography's energy, always taken for noise
-_FILTER_DEGREE = 3
+_FILTER_DEGREE = 3  # a wrong skull scales the spatial scales smoothly
 _MAX_SHIFT = 0.03  # of a guide, in metres
-_MAX_STEPS = 20
+_MAX_STEPS = 20  # ends the rare run that does not settle
 _SETTLED = 1.5  # range of the log evidence over three steps
 _SIGNIFICANT = 5.0  # log evidence that a calibration must add
 

@@ -12,13 +12,13 @@ from mne_beamspace._methods.filters.maths.weights import (
     transformed,
 )
 
-MANY_SAMPLES = 1e9
+MANY_SAMPLES = 1e9  # stand behind a matrix that has no sampling error
 # Samples per dimension at which a source has its full share in a filter. Without a
 # measured noise, the background looks like sources too, and must be nulled sooner.
 AGAINST_NOISE, AGAINST_MODEL = 30, 5
 
 _ROUNDING = 1e-11  # of the largest eigenvalue
-_N_CLIPS = 10
+_N_CLIPS = 10  # rounds, after which the bulk no longer changes
 _BULK_SAMPLES = 2  # per dimension, at which the data may have their full share
 # Squared correlations with a lead field, from plain interference to a plain source.
 _RESEMBLANCE = (0.25, 0.5)

@@ -25,7 +25,7 @@ from mne_beamspace._core.statistics import Estimator, Noise, Statistics, Trials
 
 _LEAST_OWN = 1e-4  # of a dimension's variance is never given to the factors
 _TOLERANCE = 0.02  # relative change of the diagonal
-_MAX_ITERATIONS = 50
+_MAX_ITERATIONS = 50  # ends the rare run that does not settle
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from mne_beamspace._core.eigen import leading_eigenpair
 from mne_beamspace._methods.nsefaloc.maths.factors import Response
 
 _TOLERANCE = 0.02  # gain in log likelihood at which a source is finished
-_MAX_ITERATIONS = 200
+_MAX_ITERATIONS = 200  # of EM, which is slow near its end; more are warned of
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.statistics import Estimator, Statistics
 
-_FEW_COMPONENTS = 4
+_FEW_COMPONENTS = 4  # fewer do not show the level of the noise
 _CLEAR = 3.0  # energy of a component, over the most that noise reaches
 _FAINTER = 10.0  # than the response for which the shared temporal weights are made
 _RIVAL = 0.25  # of the strongest component's energy, above which another may be signal
-_MOST_RIVALS = 6
+_MOST_RIVALS = 6  # bounds the cost when no component stands out
 
 
 def for_faint_response(estimator: Estimator) -> Estimator:

@@ -23,7 +23,7 @@ _SPARE_FACTORS = 2  # for background that the baseline missed, or a dipole will 
 _WEAK = 0.25  # power of a component, relative to the noise, that no factor needs
 _FALSE_ALARMS = 1e-3  # chance that noise alone adds a source to the count
 _MODEL_ERROR = 0.04  # energy, relative to a source's, that may be its misfit
-_MOST_SOURCES = 6
+_MOST_SOURCES = 6  # that are counted; each costs a joint refit
 _PEAK_RADIUS = 0.025  # metres
 
 

@@ -20,11 +20,11 @@ from mne_beamspace._core.search import (
 )
 from mne_beamspace._core.statistics import Statistics
 
-_MAX_ITERATIONS = 60
+_MAX_ITERATIONS = 60  # ends the rare run that does not settle
 _TOLERANCE = 1e-3  # of the change in power, relative to its sum
 _EXTINCT = 1e-8  # of the largest power; a source never comes back from there
 _PEAK_RADIUS = 0.015  # metres within which powers belong to one source
-_MAX_COUNT = 8
+_MAX_COUNT = 8  # more sources than a short recording tells apart
 _CHANCE = 4.0  # standard deviations of noise that the best of all dipoles picks up
 
 

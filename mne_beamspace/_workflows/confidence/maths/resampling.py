@@ -32,7 +32,7 @@ RECORD = np.dtype(
     ]
 )
 
-_MAX_FOLDS = 10
+_MAX_FOLDS = 10  # each costs a noise estimate, and more change it little
 _GRID_SPREAD = 0.35  # of the spacing: the error along each axis that a grid alone makes
 
 
