@@ -42,7 +42,18 @@ print(model)
 figure = model.plot()
 
 # %%
-# The simulation lets us check those radii.
+# On the cortex, each source has its 50 % and 95 % credible regions.
+
+figure = mb.viz.plot_localization(
+    model.stc,
+    model.dipoles,
+    forward,
+    subjects_dir=template.subjects_dir,
+    backend="matplotlib",
+)
+
+# %%
+# The simulation lets us check the radii.
 
 for dipole, radius in zip(model.dipoles, model.radius()):
     error = np.linalg.norm(forward["source_rr"][sources] - dipole.pos[0], axis=1).min()
