@@ -19,7 +19,7 @@ from mne_beamspace._core.interference import MIN_DIMENSION
 from mne_beamspace._core.search import Fit, without_others
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.problem import Problem, most_dipoles
-from mne_beamspace._utils.logging import warn
+from mne_beamspace._utils.logging import doubt, warn
 
 _VAGUE = 0.02  # metres of expected error; about the distance to the next gyrus but one
 _CHANCE = 4.0  # log odds that noise seldom passes; below, half that error is too much
@@ -34,7 +34,7 @@ def check_fit(problem: Problem, stats: Statistics, fit: Fit) -> None:
     if not fit.converged:
         warn("The fit of the dipoles did not converge. Try fewer of them.")
     if any(points_outside(problem, stats, fit, i) for i in range(len(fit.dipoles))):
-        warn(
+        doubt(
             f"A dipole is on the rim of the region {problem.region.name}, and its "
             "source may lie outside. Check with a larger region."
         )
@@ -53,7 +53,7 @@ def check_evidence(
     )
     faint = min(map(log_odds, evidence)) < _CHANCE
     if error > (_VAGUE / 2 if faint else _VAGUE):
-        warn(
+        doubt(
             "The data do not settle the position of a dipole, which hardly stands out "
             "from the noise. Check the window and the region, and use more epochs or "
             "fewer dipoles. find_sources tells how many sources the data show."
@@ -61,7 +61,7 @@ def check_evidence(
         return
     has_room = len(dipoles) < most_dipoles(sources)
     if has_room and (shift := shift_by_one_more(stats, sources, dipoles)) > _MOVED:
-        warn(
+        doubt(
             f"The response has more than {len(dipoles)} source(s), and with one more a "
             f"dipole moves by {1e3 * shift:.0f} mm. Raise n_dipoles, or use "
             "find_sources."

@@ -20,7 +20,7 @@ from mne_beamspace._solve.results import (
     Localization,
     make_results,
 )
-from mne_beamspace._utils.logging import decide, warn
+from mne_beamspace._utils.logging import decide, doubt
 
 _MAX_INSIDE = 4  # dipoles fitted before looking outside; each costs a joint refit
 
@@ -66,7 +66,7 @@ def interferers(problem: Problem, stats: Statistics) -> Region:
         n_inside,
     )
     if dominant:
-        warn(
+        doubt(
             f"The response comes mostly from beyond the rim of {region.name}, so "
             "its source may lie outside. Check with a larger region."
         )
@@ -83,7 +83,7 @@ def count_dipoles(problem: Problem, stats: Statistics) -> int:
     count = problem.method.count(stats, problem.sources, background)
     decide("Number of sources", f"Counted {count} source(s)")
     if count == 0:
-        warn("No source stands out from the noise. Returning the best single dipole.")
+        doubt("No source stands out from the noise. Returning the best single dipole.")
     return int(np.clip(count, 1, most_dipoles(problem.sources)))
 
 

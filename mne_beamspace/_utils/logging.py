@@ -18,6 +18,7 @@ __all__ = [
     "Verbose",
     "current_log",
     "decide",
+    "doubt",
     "listing",
     "logger",
     "progress",
@@ -43,10 +44,13 @@ class Log:
         The last thing that was decided on each topic.
     warnings : list of str
         The warnings, each once.
+    doubted : bool
+        Whether one of them has put the positions in doubt.
     """
 
     decisions: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    doubted: bool = False
 
 
 _log: ContextVar[Log | None] = ContextVar("log", default=None)
@@ -93,6 +97,14 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(_LIBRARIES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+def doubt(message: str) -> None:
+    """Warn that the positions may be wrong, unless a nearer cause has been named."""
+    log = current_log()
+    if not log.doubted:
+        log.doubted = True
+        warn(message)
 
 
 def progress(items: Iterable[_T], total: int, message: str) -> Iterable[_T]:

@@ -22,7 +22,8 @@ def test_released_calls_bind_with_the_same_defaults(name):
     assert (then is None) == (now is None)
     then, now = then or [], now or []
     positional = [p for p in then if " positional" in p]
-    assert now[: len(positional)] == positional
+    for old, new in zip(positional, now[: len(positional)], strict=True):
+        assert new == old or new.startswith(f"{old} = ")  # it may gain a default
     for parameter in then[len(positional) :]:  # a keyword may become positional too
         loosened = parameter.replace("keyword_only", "positional_or_keyword")
         assert parameter in now or loosened in now

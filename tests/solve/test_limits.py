@@ -59,10 +59,10 @@ def test_limits_cover_the_truth(info, volume_forward, field, size):
         ratios.append(dipole.khi2 / dipole.nfree)
     assert np.mean(np.less(held, 1)) >= 0.88
     assert np.median(held) > 0.15  # a Gaussian's is 0.34: the limits are not idle
-    assert np.mean(ratios) == pytest.approx(1, abs=0.1)
+    assert 0.9 < np.mean(ratios) < 1.1 + size**2 / 400  # the grid adds its misfit
 
 
-@pytest.mark.filterwarnings("ignore:The best position is on the rim")
+@pytest.mark.filterwarnings("ignore:The data do not settle")
 def test_noise_gets_wide_limits_off_the_grid_too(info, volume_forward, sphere, field):
     evoked, cov = in_white_noise(info, 0 * field, np.random.default_rng(0))
     dipole = mb.mldf(evoked, volume_forward, noise_cov=cov, bem=sphere, **WINDOW)[1][0]

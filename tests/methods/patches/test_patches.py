@@ -23,7 +23,9 @@ def patches(forward, label):
 @pytest.fixture(scope="module")
 def patch(forward, patches, source):
     """The patch whose middle is nearest to ``source``."""
-    offsets = [p.pos.mean(axis=0) - forward["source_rr"][source] for p in patches]
+    middles = [p.pos.mean(axis=0) for p in patches]
+    middles = mne.transforms.apply_trans(forward["mri_head_t"], middles)
+    offsets = middles - forward["source_rr"][source]
     return patches[np.linalg.norm(offsets, axis=1).argmin()]
 
 

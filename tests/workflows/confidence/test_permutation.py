@@ -68,10 +68,9 @@ def test_nothing_leaks_from_the_unflipped_data(
     }[case]
     if "patches" in case:
         region = mb.make_patches(forward["src"], label)[:4]
-    few = epochs[:3].crop(0.01, None)  # a baseline is screened with the true signs
     results = [
         mb.permutation_test(
-            flipped(few, [*signs, 1]), forward, region, **SMALL | options
+            flipped(epochs[:3], [*signs, 1]), forward, region, **SMALL | options
         )
         for signs in product([1, -1], repeat=2)
     ]
