@@ -1,6 +1,6 @@
 """How consistently real visual responses are localized from few epochs.
 
-Run as ``python -m benchmarks.consistency [--draws N]``.
+Run as ``python -m benchmarks.consistency [--draws N] [--methods ...]``.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import mne_beamspace as mb
 from . import scenes
 from .tables import print_table
 
+_METHODS = ("mldf", "music", "mvb")
 _EPOCHS = (5, 15, 59)
 _SPANS = {
     "Window": {"tmin": 0.14, "tmax": 0.185},
@@ -64,15 +65,16 @@ def main():
     """Print a table for each subject."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=100, help="resamples in a cell")
-    draws = parser.parse_args().draws
+    parser.add_argument("--methods", nargs="+", choices=_METHODS, default=_METHODS)
+    args = parser.parse_args()
     mne.set_log_level("error")
     print(scenes.data_note())
     label = scenes.make_label("occipitotemporal", "rh")
     cells = list(product(_SPANS, _EPOCHS))
     for name, epochs, forward in recordings():
         rows = []
-        for method, space in product(("mldf", "music", "mvb"), _SPACES):
-            options = {"method": method, "n_resamples": draws, **_SPACES[space]}
+        for method, space in product(args.methods, _SPACES):
+            options = {"method": method, "n_resamples": args.draws, **_SPACES[space]}
             row = [
                 consistency(
                     epochs, forward, label, n_epochs=n, **_SPANS[span], **options
