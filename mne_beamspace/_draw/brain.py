@@ -99,7 +99,7 @@ def _add_marks(plotter: Any, half: Hemisphere) -> None:
         )
         add(body, arrow.color, f"arrow-{index}", ambient=0.3)
         add(
-            pyvista.Sphere(radius=2.4, center=arrow.anchor),
+            pyvista.Sphere(radius=1.6, center=arrow.anchor),
             arrow.color,
             f"dipole-{index}",
             ambient=0.3,

@@ -28,7 +28,7 @@ OUTLINE_COLOR = "#222222"
 PATCH_COLOR = "#00a5b5"
 CLOUD_COLOR = "#1b3a6b"
 ARROW_LENGTH = 26.0
-LEVELS = {0.95: "#fdae3b", 0.5: "#d7301f"}  # the colours of credible regions
+LEVELS = {0.95: "#f59b14", 0.5: "#d7301f"}  # the colours of credible regions
 
 _FLOOR = 0.3  # of the map's range, below which there is no colour
 _LONE_SOURCE_REACH = 5.0
