@@ -53,7 +53,7 @@ def draw_time_courses(axes: "Axes", dipoles: Sequence[mne.Dipole]) -> None:
             times, moment - limit, moment + limit, color=color, alpha=0.2, lw=0
         )
     make_axes(axes).set(xlabel="Time (ms)", ylabel="Moment (nAm)")
-    axes.legend()
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def finish(figure: Any, show: bool) -> "Figure":

@@ -34,20 +34,33 @@ from mne_beamspace._draw.scene import (
 )
 
 _PLANES = {"Sagittal": (1, 2, 0), "Coronal": (0, 2, 1), "Axial": (0, 1, 2)}
-_MRI_AXES = ("Right (mm)", "Anterior (mm)", "Superior (mm)")
+_MRI_AXES = ("MRI right (mm)", "MRI anterior (mm)", "MRI superior (mm)")
 _SLAB = 10.0  # marks within this distance of a slice are drawn on it
 _LIGHT = np.array([-0.25, 0.35, 0.9])
 
 
 def draw(figure: Figure, scene: Scene, surface: str = "inflated") -> Figure:
     """Fill a figure with the kind of picture that suits the source space."""
-    colors = ScalarMappable(Normalize(*scene.limits), scene.colormap())
+    colors = scene_colors(scene)
     if scene.folder is None or not shows_anatomy(scene):
         _draw_scatter(figure, scene, colors)
     elif scene.src.kind == "surface":
         _draw_cortex(figure, scene, colors, surface, scene.folder)
     else:
         _draw_slices(figure, scene, colors, scene.folder / "mri" / "T1.mgz")
+    return add_colorbar(figure, scene)
+
+
+def scene_colors(scene: Scene) -> ScalarMappable:
+    """Map a scene's values to colours."""
+    return ScalarMappable(Normalize(*scene.limits), scene.colormap())
+
+
+def add_colorbar(figure: Figure, scene: Scene) -> Figure:
+    """Explain the colours, if the map has any."""
+    if not np.nan_to_num(scene.values).any():
+        return figure
+    colors = scene_colors(scene)
     bar = figure.colorbar(colors, ax=figure.axes, shrink=0.55, aspect=18, pad=0.03)
     bar.ax.set(facecolor="0.8", ylabel=scene.quantity)
     if scene.credible:

@@ -10,24 +10,18 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from mne_beamspace._core import Array
+from mne_beamspace._draw.figures import add_colorbar, scene_colors
 from mne_beamspace._draw.resamples import AXES, VIEWS
-from mne_beamspace._draw.scene import peak_row
+from mne_beamspace._draw.scene import Scene, dipole_color, peak_row
+from mne_beamspace._solve.limits import VAGUE, widest_limit
 
-_CLEAR = 20.0  # mm; a position with wider limits says little, and is left pale
+_CLEAR = 1e3 * VAGUE
 _JUMP = 20.0  # mm in one sample; the source has changed, and no line is drawn
 _MARKS: list[dict[str, Any]] = [
     {"marker": "o", "color": "k", "markersize": 13, "fillstyle": "none"},
     {"marker": "+", "color": "#0072b2", "markersize": 10},
     {"marker": "x", "color": "#d55e00", "markersize": 8},
 ]
-
-
-def widest_limit(dipole: mne.Dipole) -> Array:
-    """Get the position's widest 95 % limit at each sample; NaN if it has none."""
-    limits = [
-        dipole.conf[key] for key in ("depth", "long", "trans") if key in dipole.conf
-    ]
-    return np.max(limits or [np.full(len(dipole.times), np.nan)], axis=0)
 
 
 def draw_path(figure: Figure, dipole: mne.Dipole, points: Array) -> Figure:
@@ -56,6 +50,25 @@ def draw_cluster(
         for center, limit in zip(positions[clear][:, plane], limits[clear]):
             axes.add_patch(Circle(center, limit, fill=False, color="0.4", lw=0.6))
     return figure
+
+
+def draw_flat(
+    figure: Figure, scene: Scene, points: Array, dipoles: Sequence[mne.Dipole]
+) -> Figure:
+    """Draw a map without anatomy, on its points in head coordinates."""
+    panels, colors = _head_views(figure, points), scene_colors(scene)
+    order = np.argsort(scene.strength(scene.values))[: np.sum(~np.isnan(scene.values))]
+    paint = colors.to_rgba(scene.values[order])
+    for axes, plane in zip(panels, VIEWS.values()):
+        x, y = 1e3 * points[order][:, plane].T
+        axes.scatter(x, y, s=22, c=paint, linewidths=0)
+        for i, dipole in enumerate(dipoles):
+            place, color = 1e3 * dipole.pos[peak_row(dipole), plane], dipole_color(i)
+            axes.plot(*place, "+", color=color, markersize=10, markeredgewidth=2)
+            axes.text(
+                place[0] + 5, place[1] + 5, str(i + 1), color=color, fontweight="bold"
+            )
+    return add_colorbar(figure, scene)
 
 
 def draw_answers(figure: Figure, answers: dict[str, Array], points: Array) -> Figure:
@@ -92,10 +105,11 @@ def _draw_positions(
     for axes, plane in zip(panels, VIEWS.values()):
         x, y = positions[:, plane].T
         label = f"Uncertain by more than {_CLEAR:g} mm"
-        axes.scatter(x[vague], y[vague], 14, "0.55", marker="x", lw=0.8, label=label)
+        axes.scatter(x[vague], y[vague], 26, "0.15", marker="x", lw=1.1, label=label)
         dots = axes.scatter(x[~vague], y[~vague], 28, values[~vague], zorder=3)
         dots.set_clim(values.min(), values.max())
     if vague.any():
         handles = panels[0].get_legend_handles_labels()[0]
         figure.legend(handles=handles, loc="outside lower center", frameon=False)
-    figure.colorbar(dots, ax=panels, label=quantity, shrink=0.8)
+    if not vague.all():
+        figure.colorbar(dots, ax=panels, label=quantity, shrink=0.8)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 Dipoles: TypeAlias = mne.Dipole | Sequence[mne.Dipole] | None
 Folder = str | os.PathLike[str] | None
 
-DIPOLE_COLORS = ("#0072b2", "#009e73", "#9440c8", "#56b4e9", "#cc79a7")
+DIPOLE_COLORS = ("#0072b2", "#009e73", "#9440c8", "#8c564b", "#cc79a7")
 OUTLINE_COLOR = "#222222"
 PATCH_COLOR = "#00a5b5"
 CLOUD_COLOR = "#1b3a6b"

@@ -212,9 +212,9 @@ def _report(inputs: Inputs, n_dims: int, error: float, n_independent: float) -> 
     region, ratio = inputs.region, n_independent / n_dims
     decide(
         "Beamspace",
-        f"Scanning {len(region)} sources of {region.name} in dimension {n_dims} "
-        f"({100 * error:.2g} % error), with {ratio:.1f} independent samples per "
-        "dimension",
+        f"Scanning {len(region)} points of {region.name} in dimension {n_dims}, which "
+        f"loses {100 * error:.2g} % of their fields' energy, with {ratio:.1f} "
+        "independent samples per dimension",
     )
     # The defaults fill in what the samples leave open, if there are some at all.
     copes = inputs.sizing.adapts and inputs.noise.shrinks

@@ -18,6 +18,8 @@ from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.lattice import HeadModel
 from mne_beamspace._prepare.problem import Problem
 
+VAGUE = 0.02  # metres; a position with wider limits says little
+
 _ORIGIN = np.array([0.0, 0.0, 0.04])  # MNE's default for the centre of a head
 _EEG_ERROR = 1.5  # times the error, for a skull that conducts twice or half as well
 _MAX_SPACING = 0.02  # metres; points farther apart are single places, and no grid
@@ -120,6 +122,14 @@ def find_whereabouts(
         head_error *= _EEG_ERROR
     spacing = grid_spacing(problem, dipole)
     return Whereabouts(problem.sources.positions, posterior, spacing, head_error)
+
+
+def widest_limit(dipole: mne.Dipole) -> Array:
+    """Get the position's widest 95 % limit at each sample; NaN if it has none."""
+    limits = [
+        dipole.conf[key] for key in ("depth", "long", "trans") if key in dipole.conf
+    ]
+    return np.max(limits or [np.full(len(dipole.times), np.nan)], axis=0)
 
 
 def noise_variance(problem: Problem, stats: Statistics) -> float:

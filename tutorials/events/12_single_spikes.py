@@ -57,7 +57,8 @@ stc, dipoles = mb.fit_events(epochs, forward, tmin=-0.02, tmax=0.02)
 # ---------
 # Each row describes a spike at its peak. ``gof`` is the percentage of the whitened
 # field that the dipole explains, and the limit is the widest of its three 95 %
-# confidence limits. Both give the false mark away.
+# confidence limits. Both give the false mark away. If all limits are wide, give a
+# region, or localize the average.
 
 peaks = [dipole.copy().crop(0, 0) for dipole in dipoles]
 table = pd.DataFrame([1e3 * peak.pos[0] for peak in peaks], columns=["x", "y", "z"])
@@ -75,6 +76,7 @@ print(table.round().astype(int).to_string())
 # ------------
 # We draw the dipoles with narrow limits. The colours show the share of the spikes that
 # arises at each point. A dipole marks the centre of a discharge, not its extent.
+# ``mb.viz.add_to_report(report, stc, dipoles, forward, inst=epochs)`` reports them all.
 
 clear = [peak for peak, limit in zip(peaks, table["limit (mm)"]) if limit < 20]
 brain = mb.viz.plot_localization(

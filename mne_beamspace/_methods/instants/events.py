@@ -16,8 +16,9 @@ from mne_beamspace._methods.instants.maths.doubts import commonplace, noise_leve
 from mne_beamspace._methods.instants.maths.places import Places
 from mne_beamspace._methods.instants.maths.priors import gather
 from mne_beamspace._prepare.problem import Problem
-from mne_beamspace._solve.limits import Judge
+from mne_beamspace._solve.limits import VAGUE, Judge, widest_limit
 from mne_beamspace._solve.results import Localization, make_dipole, make_map
+from mne_beamspace._utils.logging import doubt
 
 
 def locate_events(problem: Problem) -> Localization:
@@ -42,6 +43,13 @@ def locate_events(problem: Problem) -> Localization:
         course = fit_time_courses(events[i], [dipole])[0]
         limits = judge(events[i], course, places.mass(i))
         dipoles.append(make_dipole(course, problem.times, limits))
+    if (vague := sum(widest_limit(d).min() > VAGUE for d in dipoles)) > len(
+        dipoles
+    ) / 2:
+        doubt(
+            f"{vague} of {len(dipoles)} events are uncertain by more than "
+            f"{1e3 * VAGUE:g} mm. Give a region, or localize their average."
+        )
     return make_map(problem, places.maps.mean(axis=1), "Share of the events"), dipoles
 
 

@@ -16,7 +16,7 @@ from mne_beamspace._methods.instants.maths.places import Places
 from mne_beamspace._methods.instants.maths.scans import Scans, scan_all
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._solve.diagnostics import points_outside
-from mne_beamspace._utils.logging import logger, progress, warn
+from mne_beamspace._utils.logging import doubt, logger, progress
 
 _T = TypeVar("_T")
 
@@ -109,9 +109,10 @@ def _report(
     sure, region = np.flatnonzero(places.present > _SURE), problem.region
     logger.info(f"A dipole stands out in {len(sure)} of {len(pieces)} fits")
     if len(sure) == 0:
-        warn(
-            "No dipole stands out from the noise, so the positions say little. Check "
-            "the window, and try a larger region: the source may lie outside."
+        doubt(
+            "No dipole stands out from the noise, so the positions say little. The "
+            "source may be too faint for single fits, or may lie outside the window or "
+            "the region."
         )
     count = sum(
         region.on_rim(dipoles[i].index)
@@ -119,7 +120,7 @@ def _report(
         for i in sure.tolist()
     )
     if count:
-        warn(
+        doubt(
             f"{count} of {len(sure)} clear dipoles are on the rim of the region "
             f"{region.name}, and their sources may lie outside. Check with a larger "
             "region."

@@ -201,7 +201,8 @@ class SourceModel:
                 self.dipoles, self._rows()
             )
         }
-        return rows or {"Probability of none": f"{self.count_probabilities[0]:.2f}"}
+        faint = 1 - self.count_probabilities[0]
+        return rows or {"Probability of a source too faint to place": f"{faint:.2f}"}
 
     def _rows(self) -> Array:
         rows = np.empty((len(self.dipoles), len(_COLUMNS)))

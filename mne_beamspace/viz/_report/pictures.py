@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from mne_beamspace._draw.curves import draw_time_courses
 from mne_beamspace._draw.figures import draw, shows_anatomy
-from mne_beamspace._draw.positions import draw_cluster, draw_path
+from mne_beamspace._draw.positions import draw_cluster, draw_flat, draw_path
+from mne_beamspace._draw.scene import Scene
 from mne_beamspace._draw.sensors import draw_topographies, draw_traces
 from mne_beamspace._draw.sources import draw_counts
 from mne_beamspace._prepare.regions import source_positions
@@ -88,18 +89,29 @@ def _maps(result: Result, missing: list[str]) -> Iterator[Picture]:
             "The sources are drawn as points. The cortex or the MRI needs "
             "subjects_dir, with the subject's surfaces or T1.mgz."
         )
-    caption = _REGIONS if scene.credible else "Brighter is more."
-    marks = " Each arrow shows a current at its peak." if len(scene.positions) else ""
-    yield Picture("Map", draw(_figure(), scene), caption + marks)
+    yield _map("Map", result, scene)
     if result.analysis.whereabouts and not scene.credible:
-        figure = draw(_figure(), result.make_scene(credible=True))
-        yield Picture("Credible regions", figure, _REGIONS)
+        yield _map("Credible regions", result, result.make_scene(credible=True))
+
+
+def _map(title: str, result: Result, scene: Scene) -> Picture:
+    caption = _REGIONS if scene.credible else ""
+    if not shows_anatomy(scene):
+        points = source_positions(result.forward)
+        marked = [] if result.is_cluster else result.dipoles
+        figure = draw_flat(_figure(), scene, points, marked)
+        return Picture(title, figure, f"Head coordinates. {caption}")
+    if len(scene.positions):
+        caption += " Each arrow shows a current at its peak."
+    if len(scene.cloud):
+        caption += " Each dark dot is an event or a resample."
+    return Picture(title, draw(_figure(), scene), caption.strip())
 
 
 def _dipoles(result: Result) -> Iterator[Picture]:
     dipoles, points = result.dipoles, source_positions(result.forward)
     if result.is_cluster:
-        caption = "Head coordinates. Each circle is an event's widest 95 % limit."
+        caption = "Head coordinates. A circle gives a clear event's widest 95 % limit."
         yield Picture("Cluster", draw_cluster(_figure(), dipoles, points), caption)
         return
     if result.is_path:

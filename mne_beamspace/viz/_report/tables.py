@@ -6,8 +6,8 @@ import mne
 import numpy as np
 
 from mne_beamspace._core import Array
-from mne_beamspace._draw.positions import widest_limit
 from mne_beamspace._draw.scene import peak_row
+from mne_beamspace._solve.limits import widest_limit
 from mne_beamspace._utils.html import html_box, html_grid, html_table
 from mne_beamspace.viz._report.anatomy import mni_positions, region_names
 from mne_beamspace.viz._report.result import Result
@@ -47,10 +47,12 @@ def _sources(result: Result, missing: list[str]) -> str:
     numbers = range(1, len(result.dipoles) + 1)
     if result.is_cluster:
         rows = list(zip(numbers, *facts.values()))
-        return html_grid("Events, each at its peak", ["Event", *facts], rows)
+        return html_grid(
+            "Events, each at its largest moment in the window", ["Event", *facts], rows
+        )
     header = ["", *(f"Source {number}" for number in numbers)]
     lines = [[name, *values] for name, values in facts.items()]
-    return html_grid("Sources, each at its peak", header, lines)
+    return html_grid("Sources, each at its largest moment in the window", header, lines)
 
 
 def _places(result: Result, missing: list[str]) -> dict[str, list[str]]:
@@ -80,7 +82,7 @@ def _moments(dipoles: list[mne.Dipole]) -> dict[str, list[str]]:
             f"{1e9 * peak.amplitude[0]:.1f} nAm at {1e3 * peak.times[0]:.0f} ms"
             for peak in peaks
         ],
-        "Goodness of fit": [f"{peak.gof[0]:.0f} %" for peak in peaks],
+        "Goodness of the whole fit": [f"{peak.gof[0]:.0f} %" for peak in peaks],
     }
 
 
