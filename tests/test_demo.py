@@ -25,7 +25,9 @@ def test_demo_needs_no_working_display(tmp_path):
     html = (folder / "report.html").read_text("utf-8")
     for text in (*ours, *theirs, "Fit at the sensors", "Number of sources"):
         assert text in html
-    assert len(re.findall(r'src="data:image/\w+;base64,[^"]{2000,}"', html)) == 6
+    assert (
+        len(re.findall(r'src="data:image/\w+;base64,[^"]{2000,}"', html)) == 7
+    )  # a logo too
 
 
 def test_output_folder_that_is_a_file(tmp_path, capsys):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mne_beamspace._core.moments import fit_time_courses
+from mne_beamspace._core.noise.screening import without_artifacts
 from mne_beamspace._core.statistics import Estimator, Statistics, Trials
 from mne_beamspace._methods.instants.fits import (
     at_rest,
@@ -28,9 +29,10 @@ def locate_events(problem: Problem) -> Localization:
     assert trials is not None and shared.spectrum is not None
     events, positions = _summarize_each(shared, trials), problem.sources.positions
     scans = scan_each(problem, events)
+    bridged = without_artifacts(trials.data, trials)
     doubts = [
         commonplace(field @ event.whitener @ epoch, trials, shared.spectrum)
-        for field, event, epoch in zip(scans.fields, events, trials.data)
+        for field, event, epoch in zip(scans.fields, events, bridged)
     ]
     odds = np.minimum(scans.odds, scans.odds / np.array(doubts)[:, None])
     priors = gather(scans.evidence, odds, positions)

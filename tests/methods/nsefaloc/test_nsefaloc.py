@@ -196,6 +196,7 @@ def test_bad_options(options, message, epochs, forward, label):
 
 
 @models
+@pytest.mark.filterwarnings("ignore:The data do not settle")  # the fainter side
 @pytest.mark.parametrize(("given", "within"), [(True, 12), (False, 17)])
 def test_both_temporal_lobes_in_six_real_trials(model, given, within, sample):
     evokeds, noise_cov, forward, _ = sample

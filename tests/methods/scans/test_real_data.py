@@ -48,7 +48,7 @@ def test_single_tones(sample, count, within, given):
     tones, rng = recordings.sample_trials()["tone"], np.random.default_rng(0)
     options = {"noise_cov": noise_cov if given else None, **recordings.TONE_WINDOW}
     errors = []
-    for _ in range(12):
+    for _ in range(24):  # enough that one draw far off does not decide
         epochs = tones[np.sort(rng.choice(len(tones), count, replace=False))]
         _, (dipole,) = mb.mldf(epochs, forward, recordings.RIGHT_AUDITORY, **options)
         errors.append(error_mm(dipole, XFIT))
