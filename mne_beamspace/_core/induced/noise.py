@@ -40,7 +40,7 @@ class BandNoise(FixedNoise):
         n_samples = count_epochs(trials) * samples.shape[2]
         cov = scatter(samples, trials.precisions)
         cov += NOISE_FLOOR * np.trace(cov) / len(cov) * np.eye(len(cov))
-        target, _, known = fit_target(cov, n_samples, background, given)
+        target, known = fit_target(cov, n_samples, background, given)
         whitener = shrunk_whitener(cov, n_samples, target)
         root = np.linalg.inv(model_whitener(cov, background))
         level = np.median(np.linalg.svd(whitener @ root, compute_uv=False))

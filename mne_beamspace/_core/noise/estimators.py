@@ -121,7 +121,7 @@ def learnt_estimator(
             samples, per_epoch = noise.white(trials.sfreq, band)
             cov = scatter(samples, noise.shares) + floor
     n_samples = noise.n_epochs * per_epoch
-    model, _, known = fit_target(cov, n_samples, anatomy.background, given)
+    model, known = fit_target(cov, n_samples, anatomy.background, given)
     whole = FixedNoise(shrunk_whitener(cov, n_samples, model), n_samples + known)
     shrunk = ShrunkNoise(
         samples,

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from mne_beamspace._core import Array
 from mne_beamspace._core.noise.shrinkage import (
     Anatomy,
+    loaded,
     model_whitener,
     region_subspace,
     scatter,
@@ -50,7 +51,7 @@ def screen_each(trials: Trials, anatomy: Anatomy) -> Trials:
     rows = trials.data[_typical(trials.data)]
     varying = rows - np.median(rows, axis=2, keepdims=True)
     cov = scatter(varying, np.ones(len(rows)))
-    whitener = model_whitener(cov + _floor(cov), anatomy.background)
+    whitener = model_whitener(loaded(cov), anatomy.background)
     everywhere = trials.mask(slice(None))
     quiet = _quiet(trials, rows, len(rows), whitener, anatomy, everywhere)
     return replace(trials, quiet=quiet)
@@ -215,13 +216,9 @@ def _rough_whitener(noise: Array, sfreq: float, anatomy: Anatomy) -> Array:
     """Whiten a few epochs of noise, with a sample for every 20 ms of them."""
     varying = noise - noise.mean(axis=2, keepdims=True)
     cov = scatter(varying, np.full(len(noise), 1 / varying[:, 0].size))
-    cov += _floor(cov)
+    cov = loaded(cov)
     count = max((len(noise) - 1) * noise.shape[2] * min(50 / sfreq, 1), 1)
     return shrunk_whitener(cov, count, model_whitener(cov, anatomy.background))
-
-
-def _floor(cov: Array) -> Array:
-    return (1e-10 * np.trace(cov) or 1.0) * np.eye(len(cov))
 
 
 def _typical(epochs: Array) -> Array:

@@ -40,14 +40,11 @@ class Target(NamedTuple):
     ----------
     whitener : ndarray, shape (n_dims, n_dims)
         A whitener of the target, at any scale.
-    share : float
-        The share of a given covariance in it.
     n_samples : float
-        How many samples that covariance proves to be worth.
+        How many samples a given covariance in it proves to be worth.
     """
 
     whitener: Array
-    share: float = 0.0
     n_samples: float = 0.0
 
 
@@ -63,6 +60,11 @@ def scatter(epochs: Array, weights: Array) -> Array:
     columns = np.multiply(epochs.swapaxes(0, 1), np.sqrt(weights)[:, None], order="C")
     columns = columns.reshape(len(columns), -1)
     return columns @ columns.T
+
+
+def loaded(cov: Array) -> Array:
+    """Add just enough to the diagonal that a covariance is not singular."""
+    return cov + (1e-10 * np.trace(cov) or 1.0) * np.eye(len(cov))
 
 
 def inverse_root(cov: Array) -> Array:
@@ -129,9 +131,9 @@ def fit_target(
         mix = 1 - share + share * ratios
         values = np.linalg.eigvalsh(cov / np.sqrt(np.outer(mix, mix)))[::-1].clip(0)
         evidence, weight, _ = _best_weight(values, n_samples)
-        fits.append((evidence - n_samples / 2 * np.log(mix).sum(), weight, share, mix))
-    _, weight, share, mix = max(fits, key=lambda fit: fit[0])
-    return Target(model / np.sqrt(mix)[:, None], share, max(weight - fits[0][1], 0))
+        fits.append((evidence - n_samples / 2 * np.log(mix).sum(), weight, mix))
+    _, weight, mix = max(fits, key=lambda fit: fit[0])
+    return Target(model / np.sqrt(mix)[:, None], max(weight - fits[0][1], 0))
 
 
 def _best_weight(values: Array, n_samples: float) -> tuple[float, float, float]:

@@ -152,7 +152,7 @@ def _with_progress(blocks: range) -> Iterable[int]:
 
 def _find_interval(trials: Trials, interval: Sequence[float | None]) -> slice:
     """Turn a baseline in seconds into samples, and check it."""
-    times = trials.tmin + np.arange(trials.data.shape[2]) / trials.sfreq
+    times = trials.times
     try:
         samples = find_window(times, trials.sfreq, *interval)
     except (TypeError, ValueError):

@@ -21,6 +21,7 @@ from mne_beamspace._core.noise.screening import (
 from mne_beamspace._core.noise.shrinkage import (
     Anatomy,
     fit_target,
+    loaded,
     scatter,
 )
 from mne_beamspace._core.noise.temporal import N_PROBE_DIMS, Band, stretches
@@ -68,8 +69,7 @@ class LearntNoise(TimeCourses):
             return Samples(*self.samples(probe).count(probe.sfreq, method.band))
         noise, sfreq = self.samples(trials_of(data)), self.data.sfreq
         own = Samples(*noise.count(sfreq, method.band))
-        cov = scatter(noise.white(sfreq, method.band)[0], noise.shares)
-        cov += (1e-10 * np.trace(cov) or 1.0) * np.eye(len(cov))
+        cov = loaded(scatter(noise.white(sfreq, method.band)[0], noise.shares))
         given = data.space.covariance(self.prior)
         target = fit_target(cov, own.independent, data.anatomy.background, given)
         behind = np.inf if is_model(self.prior) else self.prior["nfree"]
