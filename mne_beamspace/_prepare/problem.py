@@ -1,5 +1,6 @@
 """Turn the arguments that all localizers share into arrays in beamspace."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,7 +18,7 @@ from mne_beamspace._core.statistics import Estimator, Trials
 from mne_beamspace._prepare.inputs import Inputs, Instance, read_inputs
 from mne_beamspace._prepare.lattice import HeadModel
 from mne_beamspace._prepare.lead_fields import Region
-from mne_beamspace._prepare.noise.model import Projected, Samples
+from mne_beamspace._prepare.noise.model import NoiseModel, Projected, Samples
 from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike
@@ -125,12 +126,12 @@ def make_problem(
     region, names = inputs.region, inputs.sensors.ch_names
     _check_band(method.band, inputs.info["sfreq"])
     grams = Anatomy(inputs.sizing.gram(region, names), region.background().gram(names))
-    data, samples = _project(method, inputs, grams, whole)
+    noise, data, samples = _project(method, inputs, grams, whole)
     if whole is not None:  # the noise spectrum is measured in the leading dimensions
         data = data.then(spectrum(data.anatomy.region)[1])
     sources = method.candidates(region.sources(data.space))
     count = _check_n_dipoles(n_dipoles, method, sources)
-    shared = inputs.noise.estimate(data._replace(sources=sources), method.band)
+    shared = noise.estimate(data._replace(sources=sources), method.band)
     if shared.top_frequency is not None:
         warn(
             f"All above {shared.top_frequency:.3g} Hz was left out, as the window is "
@@ -171,31 +172,30 @@ def most_dipoles(sources: Sources) -> int:
 
 def _project(
     method: Method, inputs: Inputs, grams: Anatomy, whole: Array | None
-) -> tuple[Projected, Samples]:
+) -> tuple[NoiseModel, Projected, Samples]:
     """Design the beamspace, map the data once, and keep what the samples can fill."""
     sizing, noise = inputs.sizing, inputs.noise
     region = grams.region if whole is None else whole
 
-    def designed_for(cov: mne.Covariance | None) -> tuple[Projected, Samples, Array]:
-        sensors, design = sizing.design(inputs.sensors, grams, cov)
+    def designed(noise: NoiseModel) -> tuple[Projected, Callable[[Samples], Array]]:
+        sensors, design = sizing.design(inputs.sensors, grams, noise.known_cov)
 
-        def dimension(samples: Samples) -> int:
-            return min(sizing.dimension(sensors, design, samples), sensors.rank)
+        def errors(samples: Samples) -> Array:
+            count = sizing.dimension(sensors, design, samples)
+            return design.errors[: min(count, sensors.rank)]
 
-        widest = sensors.then(design.directions[: dimension(Samples(np.inf, np.inf))])
+        widest = sensors.then(design.directions[: len(errors(Samples(np.inf, np.inf)))])
         anatomy = Anatomy(widest.map(region), widest.map(grams.background))
-        data = noise.project(widest, anatomy)
-        samples = noise.count(data, method)
-        # A prior earns dimensions only in a beamspace that was designed for it.
-        filling = samples if cov else samples._replace(independent=samples.own)
-        return data, samples, design.errors[: min(dimension(filling), widest.n_dims)]
+        return noise.project(widest, anatomy), errors
 
-    data, samples, errors = designed_for(noise.known_cov)
-    if (proven := noise.proven_cov(samples)) is not None:
-        # That design looks where the prior claims the least noise: a harder test.
-        again = designed_for(proven)
-        if noise.proven_cov(again[1]) is not None:
-            data, samples, errors = again
+    data, errors_for = designed(noise)
+    samples = noise.count(data, method)
+    if samples.proven:
+        noise = noise.trusting()
+        data, errors_for = designed(noise)
+    # A prior earns dimensions only in a beamspace that was designed for it.
+    filling = samples if noise.known_cov else samples._replace(independent=samples.own)
+    errors = errors_for(filling)[: data.space.n_dims]
     n_dims = len(errors)
     if n_dims > samples.total and (sizing.stated or not noise.shrinks):
         raise ValueError(
@@ -205,7 +205,7 @@ def _project(
         )
     noise.report(samples)
     _report(inputs, n_dims, errors[-1], samples.independent)
-    return data.leading(n_dims), samples
+    return noise, data.leading(n_dims), samples
 
 
 def _report(inputs: Inputs, n_dims: int, error: float, n_independent: float) -> None:

@@ -62,6 +62,8 @@ class ShrunkNoise(Noise):
         The weight of each epoch.
     known : float
         The number of samples that a given covariance in the target is worth.
+    proven : float
+        The least weight of the target.
     whole : FixedNoise
         The result when each epoch is counted once.
     """
@@ -73,6 +75,7 @@ class ShrunkNoise(Noise):
     floor: Array
     precisions: Array
     known: float
+    proven: float
     whole: FixedNoise
 
     def __call__(self, counts: Array) -> tuple[Array, float]:
@@ -80,7 +83,8 @@ class ShrunkNoise(Noise):
         if (counts == 1).all():
             return self.whole(counts)
         cov, n_samples = self.sample_cov(counts)
-        return shrunk_whitener(cov, n_samples, self.model), n_samples + self.known
+        whitener = shrunk_whitener(cov, n_samples, self.model, self.proven)
+        return whitener, n_samples + self.known
 
     def flipped(self, signs: Array) -> Noise:
         """Hold the estimate. For a test it is not centred, so no sign changes it."""
@@ -103,10 +107,12 @@ def learnt_estimator(
     anatomy: Anatomy,
     band: Band,
     given: Array | None = None,
+    proven: float = 0,
 ) -> Estimator:
     """Estimate the noise, in space and in time, from samples of it.
 
-    ``given`` is a covariance that serves as a prior.
+    ``given`` is a covariance that serves as a prior, with a weight of at least
+    ``proven`` samples.
     """
     n_dims = trials.data.shape[1]
     windows = noise.responses if len(noise.responses) else trials.data
@@ -122,7 +128,10 @@ def learnt_estimator(
             cov = scatter(samples, noise.shares) + floor
     n_samples = noise.n_epochs * per_epoch
     model, known = fit_target(cov, n_samples, anatomy.background, given)
-    whole = FixedNoise(shrunk_whitener(cov, n_samples, model), n_samples + known)
+    known = max(known, proven)
+    whole = FixedNoise(
+        shrunk_whitener(cov, n_samples, model, proven), n_samples + known
+    )
     shrunk = ShrunkNoise(
         samples,
         per_epoch,
@@ -131,6 +140,7 @@ def learnt_estimator(
         floor,
         trials.precisions,
         known,
+        proven,
         whole,
     )
 

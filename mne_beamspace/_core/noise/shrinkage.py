@@ -7,10 +7,15 @@ import numpy as np
 from scipy.special import gammaln
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.kernel import safe_inverse
 from mne_beamspace._core.rank import spectrum
+
+MAX_WEIGHT = 200_000  # samples, as which a target that is exact counts
 
 _SHARES = (0.0, 0.1, 0.3, 0.6, 0.85, 0.97, 0.999)  # about even in log odds
 _SIGNIFICANT = 8.0  # response power over its own standard error's
+_N_TELLING = 8  # whitened directions that hold about three quarters of a region
+_MORE_SENSOR_NOISE = 0.5  # halves the error on real tones, and costs a right prior 5 %
 _MAX_EXCESS = 10.0  # noise along a response, over that of the other directions
 
 
@@ -90,7 +95,9 @@ def model_whitener(cov: Array, background: Array) -> Array:
     return modes / np.sqrt(mixes[np.log(mixes).sum(axis=1).argmin()])[:, None]
 
 
-def shrunk_whitener(cov: Array, n_samples: float, model: Array) -> Array:
+def shrunk_whitener(
+    cov: Array, n_samples: float, model: Array, least: float = 0
+) -> Array:
     r"""Whiten a sample covariance after shrinking it toward a model.
 
     The estimate is :math:`(\nu T + n S) / (\nu + n)`, the posterior mean under an
@@ -105,9 +112,11 @@ def shrunk_whitener(cov: Array, n_samples: float, model: Array) -> Array:
         The number :math:`n` of independent samples in it.
     model : ndarray, shape (n_dims, n_dims)
         A whitener of the target :math:`T`, from :func:`model_whitener`.
+    least : float
+        The least weight of the target.
     """
     values, vectors = spectrum(model @ cov @ model.T)
-    _, weight, level = _best_weight(values, n_samples)
+    _, weight, level = _best_weight(values, n_samples, least)
     shrunk = (weight * level + n_samples * values) / (weight + n_samples)
     return (vectors / np.sqrt(shrunk)[:, None]) @ model
 
@@ -136,9 +145,37 @@ def fit_target(
     return Target(model / np.sqrt(mix)[:, None], max(weight - fits[0][1], 0))
 
 
-def _best_weight(values: Array, n_samples: float) -> tuple[float, float, float]:
+def worth_in_region(cov: Array, n_samples: float, region: Array, given: Array) -> float:
+    """Count the samples that would err as much as a given covariance does in a region.
+
+    The marginal likelihood is ruled by the many directions that hold sensor noise
+    alone. It can miss that the brain's noise has another level, as under another
+    filter.
+    """
+    whitener = inverse_root(loaded(given))
+    rows = region_subspace(whitener, region, _N_TELLING).rows
+    along, overall = (np.sum((w @ cov) * w) / len(w) for w in (rows, whitener))
+    error = np.log(along / overall) ** 2 - 2 / (n_samples * len(rows))
+    return 2 / error if error > 0 else np.inf
+
+
+def with_more_sensor_noise(cov: Array) -> Array:
+    """Load the diagonal of the channels' covariance, by a share of their own noise.
+
+    A whitener without it relies on finer detail than a real source shares with the
+    lead field of a dipole.
+    """
+    scale = safe_inverse(np.sqrt(cov.diagonal()))
+    values = np.linalg.eigvalsh(cov * np.outer(scale, scale))
+    own = np.median(values[values >= 1e-6 * values[-1]])
+    return cov + np.diag(_MORE_SENSOR_NOISE * own * cov.diagonal())
+
+
+def _best_weight(
+    values: Array, n_samples: float, least: float = 0
+) -> tuple[float, float, float]:
     """Get the log marginal likelihood, weight and scale of an identity as target."""
-    weights = np.geomspace(2, 2e5, 26)[:, None]
+    weights = np.geomspace(2, MAX_WEIGHT, 26).clip(least)[:, None]
     prior = (weights + len(values) + 1) / 2
     posterior, steps = prior + n_samples / 2, np.arange(len(values)) / 2
     # A few huge artifacts raise the mean far above the level that the rest share.

@@ -1,7 +1,7 @@
 """Data that show their own noise."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import mne
 import numpy as np
@@ -19,13 +19,17 @@ from mne_beamspace._core.noise.screening import (
     weigh_epochs,
 )
 from mne_beamspace._core.noise.shrinkage import (
+    MAX_WEIGHT,
     Anatomy,
     fit_target,
     loaded,
     scatter,
+    with_more_sensor_noise,
+    worth_in_region,
 )
 from mne_beamspace._core.noise.temporal import N_PROBE_DIMS, Band, stretches
 from mne_beamspace._core.statistics import Estimator, Trials
+from mne_beamspace._prepare.channels import covariance_matrix
 from mne_beamspace._prepare.noise.model import (
     NoiseModel,
     Projected,
@@ -37,7 +41,7 @@ from mne_beamspace._prepare.noise.model import (
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._utils.logging import decide, listing
 
-_PROVEN = 2  # times the data's samples; a stored covariance of real data stays below
+_CLOSER = 2  # times as well as elsewhere a prior must fit in the region, to be proven
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class LearntNoise(TimeCourses):
     """Data that show their own noise. A given covariance is a prior on it."""
 
     prior: mne.Covariance | None
+    known_cov: mne.Covariance | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def screen(self, trials: Trials, anatomy: Anatomy) -> Trials:
@@ -72,13 +77,19 @@ class LearntNoise(TimeCourses):
         cov = loaded(scatter(noise.white(sfreq, method.band)[0], noise.shares))
         given = data.space.covariance(self.prior)
         target = fit_target(cov, own.independent, data.anatomy.background, given)
-        behind = np.inf if is_model(self.prior) else self.prior["nfree"]
-        worth = min(target.n_samples, behind)
-        return Samples(own.independent + worth, own.total + behind, worth)
+        there = worth_in_region(cov, own.independent, data.anatomy.region, given)
+        proven = min(target.n_samples, there / _CLOSER) > own.independent
+        behind = _n_behind(self.prior)
+        worth = behind if proven else min(target.n_samples, behind)
+        return Samples(own.independent + worth, own.total + behind, worth, proven)
 
-    def proven_cov(self, samples: Samples) -> mne.Covariance | None:
-        """Get the prior, if it far outweighs the data."""
-        return self.prior if samples.given > _PROVEN * samples.own else None
+    def trusting(self) -> NoiseModel:
+        """Trust the prior in full, with a margin for errors of the head."""
+        assert self.prior is not None
+        names = self.data.ch_names
+        matrix = with_more_sensor_noise(covariance_matrix(self.prior, names))
+        cov = mne.Covariance(matrix, names, [], [], _n_behind(self.prior))
+        return replace(self, prior=cov, known_cov=cov)
 
     def report(self, samples: Samples) -> None:
         """Tell the user how far the prior is trusted."""
@@ -93,7 +104,9 @@ class LearntNoise(TimeCourses):
         """Estimate the noise from its samples."""
         trials = trials_of(data)
         given = self.prior and data.space.covariance(self.prior)
-        return learnt_estimator(trials, self.samples(trials), data.anatomy, band, given)
+        proven = self.known_cov["nfree"] if self.known_cov else 0
+        noise = self.samples(trials)
+        return learnt_estimator(trials, noise, data.anatomy, band, given, proven)
 
 
 class ResidualData(LearntNoise):
@@ -137,6 +150,10 @@ class EventData(LearntNoise):
     def samples(self, trials: Trials) -> NoiseSamples:
         """Take the quiet stretches."""
         return NoiseSamples.quiet(trials)
+
+
+def _n_behind(cov: mne.Covariance) -> int:
+    return MAX_WEIGHT if is_model(cov) else min(cov["nfree"], MAX_WEIGHT)
 
 
 def _log_screening(trials: Trials, times: Array) -> None:

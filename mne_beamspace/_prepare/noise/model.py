@@ -20,11 +20,22 @@ from mne_beamspace._prepare.sensors import Space
 
 
 class Samples(NamedTuple):
-    """The samples behind a noise estimate: independent, all, and those of a prior."""
+    """The samples behind a noise estimate.
+
+    Attributes
+    ----------
+    independent, total : float
+        The independent samples, and all.
+    given : float
+        The independent samples that a prior is worth.
+    proven : bool
+        Whether the prior fits so well that it may shape the beamspace.
+    """
 
     independent: float
     total: float
     given: float = 0.0
+    proven: bool = False
 
     @property
     def own(self) -> float:
@@ -59,7 +70,7 @@ class Projected(NamedTuple):
 class NoiseModel(ABC):
     """Data, and the way in which their noise is known."""
 
-    known_cov: mne.Covariance | None = None  # that is taken as it is
+    known_cov: mne.Covariance | None = None  # for which the beamspace is designed
     shrinks = True  # whether it copes with more dimensions than samples
 
     @property
@@ -84,9 +95,9 @@ class NoiseModel(ABC):
         """Map the data into the widest beamspace that may be needed."""
         return Projected(space, anatomy, self.recording.trials(space))
 
-    def proven_cov(self, samples: Samples) -> mne.Covariance | None:
-        """Get a prior that fits so well that it may shape the beamspace."""
-        return None
+    def trusting(self) -> "NoiseModel":
+        """Get the model for a prior that has been proven."""
+        return self
 
     def report(self, samples: Samples) -> None:
         """Tell the user how far a given covariance is trusted."""

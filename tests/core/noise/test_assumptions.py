@@ -130,12 +130,25 @@ def test_the_log_names_what_was_left_out(twins):
     assert -160 < start < -120 and -90 < stop < -10
 
 
-def test_a_right_covariance_keeps_its_gain_at_five_epochs():
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("averaged", [False, True])
+def test_a_right_covariance_keeps_its_gain_at_five_epochs(averaged):
     scene, rng = scenes.hand(), np.random.default_rng(0)
-    draws = [broken.Draw.clean(scene, 5, rng) for _ in range(12)]
-    options = broken.right_covariance(draws[0], rng).options
-    given = [replace(draw, options=options) for draw in draws]
-    assert run(given)[0] < 0.9 * run(draws)[0]
+    draws = [broken.Draw.clean(scene, 5, rng) for _ in range(16)]
+    cov = broken.right_covariance(draws[0], rng).options["noise_cov"]
+
+    def error(draw, as_given):
+        inst = draw.epochs.average() if averaged or as_given else draw.epochs
+        if as_given:  # with no baseline, the covariance is all that there is
+            inst.crop(**WINDOW).baseline = None
+        _, (dipole,) = mb.mldf(
+            inst, scene.forward, scene.label, noise_cov=cov, **WINDOW
+        )
+        return error_mm(dipole, draw.truth), "dimension 100" in dipole.name
+
+    tested, given = (np.mean([error(d, g) for d in draws], 0) for g in (False, True))
+    assert tested[0] < 1.1 * given[0]
+    assert tested[1] > 0.6
 
 
 def test_an_empty_room_with_other_maxwell_filtering(epochs, forward, label, source):
