@@ -10,7 +10,7 @@ from mne_beamspace._core.rank import spectrum
 PUBLISHED_ERROR = 1e-3  # the paper's rule
 SAMPLES_PER_DIMENSION = 3  # an estimated whitener then keeps two thirds of the SNR
 
-_MAX_AUTO_DIMENSION = 100  # more costs time, and gains no accuracy
+_MAX_AUTO_DIMENSION = 80  # 100 cost a fifth more time, and gain under 0.1 mm
 _BACKGROUND_WEIGHT = 1e-5  # far below that error, so that the region comes first
 _RESOLVED = 1e-11  # of the largest eigenvalue; below this, directions are arbitrary
 _LEAK = 1e-4  # the fraction of a suppressed region's energy that may pass

@@ -8,7 +8,6 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.mldf import Mldf
-from mne_beamspace._core.posterior import weigh_sources
 from mne_beamspace._core.search import fields_of
 from mne_beamspace._core.statistics import Statistics
 
@@ -76,7 +75,8 @@ class _Candidate(NamedTuple):
 def _likeliest(stats: Statistics, sources: Sources, *known: Array) -> _Candidate:
     """Find the best source once the known fields are nulled."""
     stats = stats.without(np.vstack(known))
-    evidence = weigh_sources(sources, stats.whitener, stats.signal)[0]
+    evidence = Mldf().scan(stats, sources, 1).evidence
+    assert evidence is not None
     best = sources[[int(evidence.argmax())]].principal()[0]
     return _Candidate(best.positions[0], best.gain[0], evidence.max())
 

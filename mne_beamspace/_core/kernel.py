@@ -1,6 +1,7 @@
 """The scan kernel: a signal's coordinates in the lead field of every source at once."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,14 @@ from mne_beamspace._core.eigen import eigenpairs, leading_eigenpair
 
 _BLOCK = 2048  # sources whitened at a time, which bounds the memory
 _SILENT = 1e-8  # power of a moment that the sensors do not see, relative to the others
+
+
+class Nulled(NamedTuple):
+    """How the whitener ``after`` came from ``before``: by the loss of these rows."""
+
+    before: Array
+    rows: Array
+    after: Array
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,7 @@ class Sources:
     positions: Array
     normals: Array
     rank: int
+    _last: list[Array] = field(default_factory=list, init=False, repr=False)
 
     def __len__(self) -> int:
         """Count the sources."""
@@ -43,7 +53,23 @@ class Sources:
         """Select sources."""
         arrays = (self.gain, self.axes, self.positions, self.normals)
         gain, axes, positions, normals = (array[picks] for array in arrays)
-        return Sources(gain, axes, positions, normals, self.rank)
+        selected = Sources(gain, axes, positions, normals, self.rank)
+        if self._last:
+            selected._last[:] = self._last[0], self._last[1][picks]
+        return selected
+
+    def white_gram(self, whitener: Array, nulled: Nulled | None = None) -> Array:
+        """Get the products of each source's whitened fields with each other.
+
+        Those of the last whitener are kept. To null some fields then changes them by a
+        term of low rank, and no lead field is whitened again.
+        """
+        if nulled is not None and nulled.after is whitener:
+            return self.white_gram(nulled.before) - _white_gram(self.gain, nulled.rows)
+        last = self._last[:]
+        if not last or last[0] is not whitener:
+            self._last[:] = last = [whitener, _white_gram(self.gain, whitener)]
+        return last[1]
 
     def principal(self) -> tuple["Sources", Array]:
         """Keep the well-seen axes, and get the gain along each: zero if silent."""
@@ -100,7 +126,11 @@ class Projection:
 
 
 def project(
-    gain: Array, whitener: Array, signal: Array, metric: Array | None = None
+    gain: Array,
+    whitener: Array,
+    signal: Array,
+    metric: Array | None = None,
+    gram: Array | None = None,
 ) -> Projection:
     """Project a whitened signal onto a stack of lead fields.
 
@@ -114,6 +144,8 @@ def project(
         The whitened signal.
     metric : ndarray, shape (n_sources, n_orient, n_orient) | None
         Rows that count as orthonormal moments, in place of the source's own axes.
+    gram : ndarray, shape (n_sources, n_orient, n_orient) | None
+        The result of :meth:`Sources.white_gram`, if it is at hand.
 
     Returns
     -------
@@ -121,14 +153,9 @@ def project(
         The result for every source.
     """
     n_sources, n_orient, n_dims = gain.shape
-    gram = np.empty((n_sources, n_orient, n_orient))
-    cross = np.empty((n_sources, n_orient, signal.shape[1]))
-    for start in range(0, n_sources, _BLOCK):
-        block = slice(start, start + _BLOCK)
-        white = gain[block].reshape(-1, n_dims) @ whitener.T
-        cross[block] = (white @ signal).reshape(-1, n_orient, signal.shape[1])
-        white = white.reshape(-1, n_orient, len(whitener))
-        gram[block] = _row_products(white)
+    gram = _white_gram(gain, whitener) if gram is None else gram
+    cross = gain.reshape(-1, n_dims) @ (whitener.T @ signal)
+    cross = cross.reshape(n_sources, n_orient, signal.shape[1])
     if metric is not None:
         gram = metric @ gram @ metric.swapaxes(1, 2)
     power, axes = _principal_axes(gram)
@@ -142,6 +169,17 @@ def project(
 def safe_inverse(values: Array) -> Array:
     """Invert positive numbers, and leave zeros as they are."""
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
+
+
+def _white_gram(gain: Array, whitener: Array) -> Array:
+    n_sources, n_orient, n_dims = gain.shape
+    gram = np.empty((n_sources, n_orient, n_orient))
+    for start in range(0, n_sources, _BLOCK):
+        block = gain[start : start + _BLOCK]
+        white = block.reshape(-1, n_dims) @ whitener.T
+        white = white.reshape(len(block), n_orient, len(whitener))
+        gram[start : start + _BLOCK] = _row_products(white)
+    return gram
 
 
 def _row_products(stack: Array) -> Array:

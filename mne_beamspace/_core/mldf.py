@@ -47,7 +47,7 @@ class Mldf(Method):
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""
         evidence, moments, temperature = weigh_sources(
-            sources, stats.whitener, stats.signal, self.rotating
+            sources, stats.whitener, stats.signal, self.rotating, stats.nulled
         )
         return Scan(np.logaddexp(0, evidence), moments, evidence, temperature)
 

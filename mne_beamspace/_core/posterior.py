@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.eigen import leading_eigenpair
-from mne_beamspace._core.kernel import Projection, Sources, project
+from mne_beamspace._core.kernel import Nulled, Projection, Sources, project
 
 _LOOSE = 0.05  # prior variance of a moment along the cortex, relative to across it
 _GRID_ERROR = 0.003  # share of a field's energy by which near grid points may differ
@@ -28,14 +28,22 @@ def prepare_for(sources: Sources, whitener: Array) -> Sources:
     """Do once the part of :func:`weigh_sources` that is the same for every signal."""
     identity = np.eye(len(whitener))
     unit = project(sources.gain, whitener, identity, _dipole_prior(sources))
-    plain = {field.name: getattr(sources, field.name) for field in fields(Sources)}
+    plain = {
+        field.name: getattr(sources, field.name)
+        for field in fields(Sources)
+        if field.init
+    }
     return _PreparedSources(
         **plain, whitener=whitener, projected_gain=sources.gain, unit=unit
     )
 
 
 def weigh_sources(
-    sources: Sources, whitener: Array, signal: Array, rotating: bool = False
+    sources: Sources,
+    whitener: Array,
+    signal: Array,
+    rotating: bool = False,
+    nulled: Nulled | None = None,
 ) -> tuple[Array, Array, float]:
     r"""Weigh the evidence for a dipole at each source.
 
@@ -53,6 +61,8 @@ def weigh_sources(
         The whitened response, with at most unit noise in each entry.
     rotating : bool
         Whether each component has its own orientation.
+    nulled : Nulled | None
+        What the whitener has lost, which saves work.
 
     Returns
     -------
@@ -63,7 +73,7 @@ def weigh_sources(
     temperature : float
         By how much to flatten the evidence, since no source lies on the grid.
     """
-    seen = project_with_prior(sources, whitener, signal)
+    seen = project_with_prior(sources, whitener, signal, nulled)
     return weigh_projection(seen, np.sum(signal**2), rotating)
 
 
@@ -123,7 +133,9 @@ def least_expected_distance(positions: Array, log_posterior: Array) -> int:
     return int(order[(cdist(points, points) @ mass[:count]).argmin()])
 
 
-def project_with_prior(sources: Sources, whitener: Array, signal: Array) -> Projection:
+def project_with_prior(
+    sources: Sources, whitener: Array, signal: Array, nulled: Nulled | None = None
+) -> Projection:
     """Project a signal, on axes along which the prior is the same."""
     if (
         isinstance(sources, _PreparedSources)
@@ -133,7 +145,8 @@ def project_with_prior(sources: Sources, whitener: Array, signal: Array) -> Proj
         flat = sources.unit.coordinates.reshape(-1, len(signal)) @ signal
         coordinates = flat.reshape(len(sources), -1, signal.shape[1])
         return replace(sources.unit, coordinates=coordinates)
-    return project(sources.gain, whitener, signal, _dipole_prior(sources))
+    gram = sources.white_gram(whitener, nulled)
+    return project(sources.gain, whitener, signal, _dipole_prior(sources), gram)
 
 
 def _median(values: Array) -> float:

@@ -15,12 +15,17 @@ def spectrum(matrix: Array) -> tuple[Array, Array]:
     return values[::-1].clip(0), vectors[:, ::-1].T
 
 
+def span_and_complement(vectors: Array, tolerance: float) -> list[Array]:
+    """Get orthonormal rows that span the given ones, and rows that span the rest."""
+    _, values, rows = np.linalg.svd(vectors)
+    return np.split(rows, [np.count_nonzero(values > tolerance * values[0])])
+
+
 def complement(vectors: Array, tolerance: float = 1e-8) -> Array:
     """Get orthonormal rows that span all that is orthogonal to the given rows."""
     if len(vectors) == 0:
         return np.eye(vectors.shape[1])
-    _, values, rows = np.linalg.svd(vectors)
-    return rows[np.count_nonzero(values > tolerance * values[0]) :]
+    return span_and_complement(vectors, tolerance)[1]
 
 
 def is_singular(matrix: Array) -> bool:

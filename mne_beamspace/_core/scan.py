@@ -68,6 +68,10 @@ class Scanner(ABC):
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source as one of the ``n_dipoles`` that ``stats`` still holds."""
 
+    def place(self, stats: Statistics, sources: Sources) -> Scan:
+        """Rate every source as the last dipole. Any map will do, as none is shown."""
+        return self.scan(stats, sources, 1)
+
     def candidates(self, sources: Sources) -> Sources:
         """Keep only the axes that the sensors see well, if the method wants that."""
         return sources.principal()[0] if self.principal_axes else sources

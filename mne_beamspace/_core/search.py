@@ -1,10 +1,11 @@
 """Find one or several dipoles with any method's scan."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
@@ -101,19 +102,18 @@ def refit_jointly(
     """
     everyone = range(len(dipoles))
     # Free orientations first, so that a wrong one cannot hold another dipole back.
-    best, converged = _settle(method, stats, sources, dipoles, everyone, free=True)
+    freely = _Refit(method, stats, sources, free=True)
+    best, converged = freely.settle(dipoles, everyone)
     for pair in combinations(everyone, 2) if method.refits_pairs else ():
         trial = list(best)
         trial[pair[0]], trial[pair[1]] = _best_pair(stats, sources, best, pair)
-        trial, _ = _settle(method, stats, sources, trial, pair, free=True)
+        trial, _ = freely.settle(trial, pair)
         before, after = (misfit(stats, fit, free=True) for fit in (best, trial))
         if after < (1 - 1e-9) * before:
-            best, converged = _settle(
-                method, stats, sources, trial, everyone, free=True
-            )
+            best, converged = freely.settle(trial, everyone)
     if method.turns:
         return best, converged
-    return _settle(method, stats, sources, best, everyone, free=False)
+    return _Refit(method, stats, sources, free=False).settle(best, everyone)
 
 
 def fields_of(dipoles: Sequence[Found], free: bool) -> Array:
@@ -139,35 +139,48 @@ def misfit(stats: Statistics, dipoles: Sequence[Found], free: bool) -> float:
     return float(np.sum(without(stats, dipoles, free).signal ** 2))
 
 
-def _settle(
-    method: Scanner,
-    stats: Statistics,
-    sources: Sources,
-    dipoles: list[Found],
-    movers: Sequence[int],
-    free: bool,
-) -> tuple[list[Found], bool]:
-    """Refit some dipoles in turn with the others nulled, until nothing new comes up."""
-    dipoles, visited = list(dipoles), set()
-    for i in list(movers) * _MAX_SWEEPS:
-        state = (i, *(dipole.index for dipole in dipoles))
-        if state in visited:
-            return dipoles, True
-        visited.add(state)
-        near = _near(sources, dipoles, [i], _REACH)
-        candidates = sources[near]
-        scan = method.scan(without_others(stats, dipoles, i, free), candidates, 1)
+@dataclass(frozen=True)
+class _Refit:
+    """Moves dipoles with the others nulled: as fitted or, if ``free``, wholly."""
+
+    method: Scanner
+    stats: Statistics
+    sources: Sources
+    free: bool
+    _moves: dict[tuple[int, ...], Found] = field(default_factory=dict)
+
+    def settle(
+        self, dipoles: list[Found], movers: Sequence[int]
+    ) -> tuple[list[Found], bool]:
+        """Refit some dipoles in turn, until nothing new comes up."""
+        dipoles, visited = list(dipoles), set()
+        for i in list(movers) * _MAX_SWEEPS:
+            indices = [dipole.index for dipole in dipoles]
+            if (state := (i, *indices)) in visited:
+                return dipoles, True
+            visited.add(state)
+            # With free orientations, the places alone decide where a dipole goes.
+            places = (indices[i], *sorted(indices))
+            if not self.free or places not in self._moves:
+                self._moves[places] = self._moved(dipoles, i)
+            dipoles[i] = self._moves[places]
+        return dipoles, False
+
+    def _moved(self, dipoles: list[Found], index: int) -> Found:
+        near = _near(self.sources, dipoles, [index], _REACH)
+        candidates = self.sources[near]
+        rest = without_others(self.stats, dipoles, index, self.free)
+        scan = self.method.place(rest, candidates)
         pick = scan.choose(candidates.positions)
-        dipoles[i] = Found.at(near[pick], candidates, scan, pick)
-    return dipoles, False
+        return Found.at(near[pick], candidates, scan, pick)
 
 
 def _near(
     sources: Sources, dipoles: Sequence[Found], movers: Sequence[int], reach: float
 ) -> Array:
     """List the sources within reach of some dipoles that the others do not occupy."""
-    offsets = [sources.positions - dipoles[i].position for i in movers]
-    near = np.linalg.norm(offsets, axis=2).min(axis=0) <= reach
+    centers = [dipoles[i].position for i in movers]
+    near = cdist(centers, sources.positions).min(axis=0) <= reach
     near[[d.index for i, d in enumerate(dipoles) if i not in movers]] = False
     return np.flatnonzero(near)
 
@@ -188,11 +201,17 @@ def _best_pair(
     count, rank, _ = bases.shape
     flat = bases.reshape(count * rank, -1)
     first, second = np.triu_indices(count, 1)
+    # Pairs go last, since NumPy is slow on stacks of small matrices.
     overlap = (flat @ flat.T).reshape(count, rank, count, rank)[second, :, first]
-    new = seen[second] - overlap @ seen[first]  # what the second adds to the first
-    room = 1.001 * np.eye(rank) - overlap @ overlap.swapaxes(1, 2)
-    energy = np.sum(new * np.linalg.solve(room, new), axis=(1, 2))
-    best = (energy + np.sum(seen[first] ** 2, axis=(1, 2))).argmax()
+    overlap, seen = overlap.transpose(1, 2, 0).copy(), seen.transpose(1, 2, 0)
+    new = seen[..., second] - np.einsum("opn,pkn->okn", overlap, seen[..., first])
+    room = 1.001 * np.eye(rank)[..., None] - np.einsum("oqn,pqn->opn", overlap, overlap)
+    energy = np.sum(seen**2, axis=(0, 1))[first]
+    for axis in range(rank):  # each adds what is new in it, which the later ones lose
+        energy += np.sum(new[axis] ** 2, axis=0) / room[axis, axis]
+        shares = room[:, axis, None] / room[axis, axis]
+        new, room = new - shares * new[axis], room - shares * room[axis]
+    best = energy.argmax()
     unknown = Scan(np.zeros(count), np.zeros(candidates.gain.shape[:2]))
     one, two = (
         Found.at(near[k], candidates, unknown, k) for k in (first[best], second[best])

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.rank import complement
+from mne_beamspace._core.kernel import Nulled
+from mne_beamspace._core.rank import span_and_complement
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,8 @@ class Statistics:
         The number :math:`\nu` of samples behind the noise covariance.
     average : ndarray, shape (n_dims, n_times)
         The response in the window, not whitened. Amplitudes are fitted to it.
+    nulled : Nulled | None
+        What :meth:`without` has taken from the whitener.
     """
 
     whitener: Array
@@ -96,6 +100,7 @@ class Statistics:
     weights: Array
     n_samples: float
     average: Array
+    nulled: Nulled | None = field(default=None, kw_only=True, repr=False)
 
     def without(self, fields: Array) -> "Statistics":
         """Null the topographies ``(n_fields, n_dims)``, whatever their time courses."""
@@ -103,11 +108,20 @@ class Statistics:
             return self
         white = fields @ self.whitener.T
         norms = np.linalg.norm(white, axis=1, keepdims=True)
-        rest = complement(white / np.maximum(norms, 1e-4 * norms.max() + 1e-300), 1e-2)
-        return replace(self, whitener=rest @ self.whitener, signal=rest @ self.signal)
+        white /= np.maximum(norms, 1e-4 * norms.max() + 1e-300)
+        lost, rest = span_and_complement(white, 1e-2)
+        before, rows, after = self.whitener, lost @ self.whitener, rest @ self.whitener
+        if self.nulled is not None and self.nulled.after is before:
+            before, rows = self.nulled.before, np.vstack([self.nulled.rows, rows])
+        nulled = Nulled(before, rows, after)
+        return replace(self, whitener=after, signal=rest @ self.signal, nulled=nulled)
 
     def components(self) -> tuple[Array, Array]:
         """Get the signal's orthonormal directions, as columns, and their energies."""
+        return self._components
+
+    @cached_property
+    def _components(self) -> tuple[Array, Array]:
         directions, amplitudes, _ = np.linalg.svd(self.signal, full_matrices=False)
         return directions, amplitudes**2
 

@@ -15,6 +15,7 @@ from mne_beamspace._core.refine import Lattice, lattice_around
 from mne_beamspace._prepare.calibrated import is_calibrated
 from mne_beamspace._prepare.channels import compensation_grade, indices_of
 from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._prepare.point_fields import point_fields
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._utils.checks import check_type
 
@@ -57,20 +58,17 @@ class HeadModel:
         sample = range(0, len(anchors), -(-len(anchors) // 20))
         spacing = min(max(anchors.spacing_at(i) for i in sample), _RADIUS_RANGE[1])
         radius = float(np.clip(1.2 * spacing, *_RADIUS_RANGE))
-        points = np.vstack(
-            [anchors.positions, lattice_around(anchors.positions, radius)]
-        )
-        computed = self._sources(points, anchors, space)
+        allowed = _Interior.of(self.bem, self.mri_to_head)
+        around = lattice_around(anchors.positions, radius)
+        points = np.vstack([anchors.positions, around[allowed(around)]])
+        points, gain = self._fields(points, anchors, space)
         return Lattice(
-            computed.positions,
-            computed.gain,
-            space.source_rank,
-            radius,
-            max(spacing, radius / 2),
-            _Interior.of(self.bem, self.mri_to_head),
+            points, gain, space.source_rank, radius, max(spacing, radius / 2), allowed
         )
 
-    def _sources(self, points: Array, anchors: Region, space: Space) -> Sources:
+    def _fields(
+        self, points: Array, anchors: Region, space: Space
+    ) -> tuple[Array, Array]:
         """Compute lead fields as the forward's were, lest the two stages disagree."""
         info = _sensors(self.info, anchors.forward["info"], space.ch_names)
         meg = [name for name, k in zip(space.ch_names, space.kinds) if k != "eeg"]
@@ -78,11 +76,16 @@ class HeadModel:
         compensable = bool(grade and info["comps"])
         # A forward does not record whether it was made with the reference channels.
         for ignore_ref in [False, True] if compensable else [True]:
-            forward = self._forward(info, points, ignore_ref)
-            computed = Region.of(forward, None).sources(space)
-            mismatch = _mismatch(anchors.sources(space), computed)
+            gain = (
+                point_fields(
+                    info, space.ch_names, points, self.bem, self.mri_to_head, ignore_ref
+                )
+                @ space.matrix.T
+            )
+            mismatch = _mismatch(anchors.sources(space), gain[: len(anchors)])
             if mismatch <= _MAX_MISMATCH:
-                return computed
+                inside = np.isfinite(gain.sum(axis=(1, 2)))
+                return points[inside], gain[inside]
         remedy = "Pass those from which the forward was computed for this recording."
         if grade and not compensable:
             remedy += (
@@ -95,18 +98,6 @@ class HeadModel:
             "has been calibrated or changed since, leave bem out, and use a finer "
             "source space."
         )
-
-    def _forward(self, info: mne.Info, points: Array, ignore_ref: bool) -> mne.Forward:
-        """Compute lead fields at those of the points that lie inside the skull."""
-        in_mri = mne.transforms.apply_trans(
-            mne.transforms.invert_transform(self.mri_to_head), points
-        )
-        normals = np.tile([0.0, 0.0, 1.0], (len(points), 1))
-        with mne.use_log_level("error"):
-            src = mne.setup_volume_source_space(pos={"rr": in_mri, "nn": normals})
-            return mne.make_forward_solution(
-                info, self.mri_to_head, src, self.bem, ignore_ref=ignore_ref
-            )
 
 
 @dataclass(frozen=True)
@@ -176,10 +167,9 @@ def _sensors(info: mne.Info, model: mne.Info, names: list[str]) -> mne.Info:
     return info
 
 
-def _mismatch(known: Sources, computed: Sources) -> float:
+def _mismatch(known: Sources, computed: Array) -> float:
     """Get the relative difference between two sets of lead fields."""
-    distance, nearest = KDTree(computed.positions).query(known.positions)
-    if distance.max() > 1e-5:  # this head model leaves a source outside the skull
+    if np.isnan(computed).any():  # this head model leaves a source outside the skull
         return 1.0
-    difference = known.axes @ computed.gain[nearest] - known.gain
+    difference = known.axes @ computed - known.gain
     return float(np.linalg.norm(difference) / (np.linalg.norm(known.gain) + 1e-300))

@@ -199,4 +199,4 @@ def _spread_samples(data: Array) -> Array:
     n_epochs, n_channels, n_times = data.shape
     count = -(-_SAMPLES_PER_CHANNEL * n_channels // n_epochs)
     picks = np.linspace(0, n_times - 1, min(max(count, 2), n_times)).round().astype(int)
-    return data[..., picks].transpose(1, 2, 0).reshape(n_channels, -1)
+    return np.take(data, picks, axis=2).transpose(1, 2, 0).reshape(n_channels, -1)

@@ -109,7 +109,9 @@ def position_evidence(
     turns = problem.method.turns
     rest = without_others(stats, dipoles, index, turns)
     if scan is None or scan.evidence is None:
-        scan = Mldf(rotating=turns).scan(rest, problem.sources, 1)
+        own = problem.method.has_posterior
+        method = problem.method if own else Mldf(rotating=turns)
+        scan = method.place(rest, problem.sources)
     excess = excess_misfit(rest, dipoles[index].source.gain[0])
     return np.asarray(scan.evidence) / max(scan.temperature, excess)
 

@@ -146,7 +146,7 @@ def learnt_estimator(
 
     # The spectrum that matters is that of the noise which looks like the region.
     rows, shares = region_subspace(whole.whitener, anatomy.region, _N_REGION_DIMS)
-    power = noise.mapped(rows).spectrum() + np.mean((rows @ floor) * rows) * n_dims
+    power = noise.spectrum(rows) + np.mean((rows @ floor) * rows) * n_dims
     power /= np.mean((rows @ cov) * rows) * n_dims
     return _estimator(trials, shrunk, power, band, Seen(rows @ noise.responses, shares))
 

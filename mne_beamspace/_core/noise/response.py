@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft
 from scipy.special import softmax
 
 from mne_beamspace._core import Array
@@ -106,7 +106,7 @@ def _whitened(
     cov[count:, count:] += _OWN_NOISE * level * np.eye(len(quiet)) + hidden
     precision = np.linalg.inv(cov)[:count]
     root = np.linalg.cholesky(precision[:, :count])
-    whitening = linalg.solve_triangular(root, precision, lower=True) @ rows
+    whitening = np.linalg.solve(root, precision) @ rows
     return whitening, root.T @ coordinates
 
 

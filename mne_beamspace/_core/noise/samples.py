@@ -6,13 +6,18 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.noise import temporal
-from mne_beamspace._core.noise.screening import MIN_QUIET, without_artifacts
+from mne_beamspace._core.noise.screening import (
+    MIN_QUIET,
+    typical_epochs,
+    without_artifacts,
+)
 from mne_beamspace._core.noise.shrinkage import scatter
 from mne_beamspace._core.noise.temporal import N_PROBE_DIMS, Band
 from mne_beamspace._core.rank import spectrum
 from mne_beamspace._core.statistics import Trials
 
 _SHORTEST = 0.25  # of the longest stretch; a shorter one is mostly leakage
+_N_EPOCHS = 30  # give the power at each frequency within about 4 %
 _N_ARTIFACTS = 2  # patterns; to level more would raise a filter's stop band
 
 
@@ -103,28 +108,39 @@ class NoiseSamples:
             scaling = np.sqrt(
                 counts[-1] * weights / weights.sum() * power.mean() / power
             )
-            samples.append(temporal.cosine_transform(part, used) * scaling[used])
-        return np.concatenate(samples, axis=2) / np.sqrt(sum(counts)), sum(counts)
+            samples.append(temporal.cosine_transform(part, used))
+            samples[-1] *= scaling[used]
+        joined = samples[0] if len(samples) == 1 else np.concatenate(samples, axis=2)
+        joined /= np.sqrt(sum(counts))
+        return joined, sum(counts)
 
-    def spectrum(self) -> Array:
-        """Get the power at each frequency of the longest stretch."""
-        lengths = [part.shape[2] for part in self.stretches]
-        spectra = [
-            temporal.resampled(self._power(part), max(lengths))
-            for part in self.stretches
-        ]
+    def spectrum(self, rows: Array) -> Array:
+        """Get the power along some rows, at each frequency of the longest stretch."""
+        lengths, spectra = [part.shape[2] for part in self.stretches], []
+        for part in self.stretches:
+            some, shares = self._typical(part)
+            power = _power(rows @ some, shares)
+            spectra.append(temporal.resampled(power, max(lengths)))
         return np.average(spectra, axis=0, weights=lengths)
 
-    def _power(self, part: Array) -> Array:
-        scaling = np.sqrt(len(part) * self.shares)[:, None, None]
-        return temporal.noise_spectrum(temporal.cosine_transform(part) * scaling)
+    def _typical(self, part: Array) -> tuple[Array, Array]:
+        """Get enough of the epochs for a spectrum, with shares that stand for all."""
+        picks = typical_epochs(part, _N_EPOCHS)
+        return part[picks], self.shares[picks] * len(part) / len(picks)
 
     def _weights(self, part: Array, sfreq: float, band: Band) -> tuple[Array, Array]:
         """Get a stretch's spectrum, and each frequency's weight as a sample."""
-        power = self._power(equalized(part))
+        some, shares = self._typical(part[:, :N_PROBE_DIMS])
+        power = _power(equalized(some), shares)
         power = power + 1e-12 * power.max() if power.any() else np.ones(len(power))
         freqs = temporal.frequencies(len(power), sfreq)
         return power, temporal.sample_weights(power, freqs, band)
+
+
+def _power(epochs: Array, shares: Array) -> Array:
+    coefficients = temporal.cosine_transform(epochs)
+    coefficients *= np.sqrt(len(epochs) * shares)[:, None, None]
+    return temporal.noise_spectrum(coefficients)
 
 
 def equalized(epochs: Array) -> Array:

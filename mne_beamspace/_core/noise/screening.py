@@ -37,7 +37,7 @@ def screen_average(trials: Trials, anatomy: Anatomy, allowed: Array) -> Trials:
 
     Only the samples in the mask ``allowed`` are looked at.
     """
-    picks, count = _typical(trials.data), len(trials.data)
+    picks, count = typical_epochs(trials.data), len(trials.data)
     some = trials.data[picks] - trials.total / np.sqrt(trials.precisions.sum())
     some *= np.sqrt(trials.precisions[picks] * count / (count - 1))[:, None, None]
     some = without_artifacts(some, trials)
@@ -48,7 +48,7 @@ def screen_average(trials: Trials, anatomy: Anatomy, allowed: Array) -> Trials:
 
 def screen_each(trials: Trials, anatomy: Anatomy) -> Trials:
     """Find the samples at which the epochs are no stronger than at other times."""
-    rows = trials.data[_typical(trials.data)]
+    rows = trials.data[typical_epochs(trials.data)]
     varying = rows - np.median(rows, axis=2, keepdims=True)
     cov = scatter(varying, np.ones(len(rows)))
     whitener = model_whitener(loaded(cov), anatomy.background)
@@ -64,14 +64,15 @@ def weigh_epochs(trials: Trials, anatomy: Anatomy, centered: bool) -> Trials:
     anatomy = anatomy.leading(2 * N_PROBE_DIMS)
     data = trials.data[:, : len(anatomy.region)]
     data = data - data.mean(axis=2, keepdims=True)
-    some = data[_typical(data)]
+    some = data[typical_epochs(data)]
     some -= centered * np.median(some, axis=0)
     white = (_rough_whitener(some, trials.sfreq, anatomy) @ data).reshape(len(data), -1)
     own, precisions = np.einsum("ij,ij->i", white, white), np.ones(len(data))
     for _ in range(4):  # a noisy epoch spoils the mean, and so the others' residuals
         shares = centered * precisions / precisions.sum()
         mean = shares @ white
-        power = (own - 2 * white @ mean + mean @ mean).clip(1e-9 * own.mean() + 1e-300)
+        power = own - 2 * (white @ mean) + mean @ mean
+        power = power.clip(1e-9 * own.mean() + 1e-300)
         power /= 1 - shares
         precisions = np.minimum(_NOISIER * np.median(power) / power, 1)
     return replace(trials, precisions=precisions)
@@ -92,7 +93,7 @@ def without_artifacts(noise: Array, trials: Trials) -> Array:
 
     An artifact that differs between trials would otherwise rule the noise's spectrum.
     """
-    some, step = noise[_typical(noise), :N_PROBE_DIMS], -(-noise.shape[2] // 15)
+    some, step = noise[typical_epochs(noise), :N_PROBE_DIMS], -(-noise.shape[2] // 15)
     energy = (some - np.median(some[..., ::step], axis=2, keepdims=True)) ** 2
     usual = np.median(energy.mean(axis=0), axis=1, keepdims=True)
     usual += 1e-12 * energy.mean() + 1e-300
@@ -221,7 +222,7 @@ def _rough_whitener(noise: Array, sfreq: float, anatomy: Anatomy) -> Array:
     return shrunk_whitener(cov, count, model_whitener(cov, anatomy.background))
 
 
-def _typical(epochs: Array) -> Array:
+def typical_epochs(epochs: Array, most: int = _N_EPOCHS) -> Array:
     """Pick a few epochs evenly by their power, whatever their order and signs."""
-    step = -(-len(epochs) // _N_EPOCHS)
+    step = -(-len(epochs) // most)
     return np.argsort(epochs[:, 0].var(axis=1))[(step - 1) // 2 :: step]

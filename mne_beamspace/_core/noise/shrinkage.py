@@ -15,7 +15,7 @@ MAX_WEIGHT = 200_000  # samples, as which a target that is exact counts
 _SHARES = (0.0, 0.1, 0.3, 0.6, 0.85, 0.97, 0.999)  # about even in log odds
 _SIGNIFICANT = 8.0  # response power over its own standard error's
 _N_TELLING = 8  # whitened directions that hold about three quarters of a region
-_MORE_SENSOR_NOISE = 0.5  # halves the error on real tones, and costs a right prior 5 %
+_MORE_SENSOR_NOISE = 0.5  # gains 30 % on real tones, and costs a right prior 5 %
 _MAX_EXCESS = 10.0  # noise along a response, over that of the other directions
 
 

@@ -1,6 +1,6 @@
 """Multiple signal classification."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Music(Method):
     takes_covariance = True
     counts_sources = True
     maps_each_dipole = False
+    weighs_noise = False  # whether the map needs the components beyond the signal's
 
     def published(self) -> Method:
         """Get the paper's form."""
@@ -39,18 +40,28 @@ class Music(Method):
         """Rate every source."""
         directions, energies = stats.components()
         size = self.subspace_size(stats, energies, n_dipoles)
-        seen = project_with_prior(sources, stats.whitener, directions)
+        directions = directions if self.weighs_noise else directions[:, :size]
+        seen = project_with_prior(sources, stats.whitener, directions, stats.nulled)
         values, moments = self.spectrum(stats, seen, energies, size)
         if not self.has_posterior:
             return Scan(values, moments)
         return with_posterior(values, seen, np.sqrt(energies[:size]))
 
+    def place(self, stats: Statistics, sources: Sources) -> Scan:
+        """Rate every source by its posterior alone, if there is one."""
+        if not self.has_posterior:
+            return self.scan(stats, sources, 1)
+        directions, energies = stats.components()
+        size = self.subspace_size(stats, energies, 1)
+        signal = directions[:, :size]
+        seen = project_with_prior(sources, stats.whitener, signal, stats.nulled)
+        return with_posterior(np.zeros(len(sources)), seen, np.sqrt(energies[:size]))
+
     def spectrum(
         self, stats: Statistics, seen: Projection, energies: Array, size: int
     ) -> tuple[Array, Array]:
         """Get the map and the orientations, with ``size`` components as signal."""
-        subspace = replace(seen, coordinates=seen.coordinates[..., :size])
-        fraction, moments = subspace.strongest()
+        fraction, moments = seen.strongest()
         return reciprocal_gap(fraction), moments
 
     def subspace_size(self, stats: Statistics, energies: Array, n_dipoles: int) -> int:

@@ -38,7 +38,7 @@ class Mvb(Method):
         """Rate every source."""
         directions, energies = stats.components()
         shares = np.sqrt(energies / (energies + stats.n_samples))  # that R⁻¹ takes away
-        seen = project_with_prior(sources, stats.whitener, directions)
+        seen = project_with_prior(sources, stats.whitener, directions, stats.nulled)
         fraction, moments = replace(
             seen, coordinates=seen.coordinates * shares
         ).strongest()

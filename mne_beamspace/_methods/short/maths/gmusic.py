@@ -28,6 +28,7 @@ class GMusic(Music):
     """
 
     name = "gmusic"
+    weighs_noise = True
 
     def published(self) -> Method:
         """Get the paper's form."""
