@@ -10,6 +10,7 @@ from mne_beamspace._core.eigen import eigenpairs, leading_eigenpair
 
 _BLOCK = 2048  # sources whitened at a time, which bounds the memory
 _SILENT = 1e-8  # power of a moment that the sensors do not see, relative to the others
+_ROUNDING = 1e-13  # of a field's power; what a subtraction may leave of it is less
 
 
 class Nulled(NamedTuple):
@@ -58,18 +59,33 @@ class Sources:
             selected._last[:] = self._last[0], self._last[1][picks]
         return selected
 
-    def white_gram(self, whitener: Array, nulled: Nulled | None = None) -> Array:
-        """Get the products of each source's whitened fields with each other.
+    def products(
+        self, whitener: Array, signal: Array, nulled: Nulled | None = None
+    ) -> tuple[Array, Array]:
+        """Multiply each source's whitened fields with each other, and with a signal.
 
-        Those of the last whitener are kept. To null some fields then changes them by a
-        term of low rank, and no lead field is whitened again.
+        The former are kept for the last whitener. To null some fields then changes
+        them by a term of low rank, and no lead field is whitened again.
         """
-        if nulled is not None and nulled.after is whitener:
-            return self.white_gram(nulled.before) - _white_gram(self.gain, nulled.rows)
+        if nulled is None or nulled.after is not whitener:
+            gram, cross = _products(self.gain, whitener, signal)
+            self._last[:] = whitener, gram
+            return gram, cross
+        whole = self._gram(nulled.before)
+        columns = np.hstack([nulled.rows.T, whitener.T @ signal])
+        seen = self.gain.reshape(-1, len(columns)) @ columns
+        seen = seen.reshape(*self.gain.shape[:2], columns.shape[1])
+        lost, cross = np.split(seen, [len(nulled.rows)], axis=2)
+        gram = whole - _row_products(lost)
+        diagonal = np.einsum("soo->so", gram)
+        diagonal += _ROUNDING * np.einsum("soo->s", whole)[:, None]
+        return gram, cross
+
+    def _gram(self, whitener: Array) -> Array:
         last = self._last[:]
-        if not last or last[0] is not whitener:
-            self._last[:] = last = [whitener, _white_gram(self.gain, whitener)]
-        return last[1]
+        if last and last[0] is whitener:
+            return last[1]
+        return self.products(whitener, np.zeros((len(whitener), 0)))[0]
 
     def principal(self) -> tuple["Sources", Array]:
         """Keep the well-seen axes, and get the gain along each: zero if silent."""
@@ -103,6 +119,16 @@ class Projection:
     power: Array
     axes: Array
 
+    @classmethod
+    def of(cls, gram: Array, cross: Array, metric: Array | None) -> "Projection":
+        """Find the axes from :meth:`Sources.products`, as :func:`project` does."""
+        if metric is not None:
+            gram = metric @ gram @ metric.swapaxes(1, 2)
+        power, axes = _principal_axes(gram)
+        if metric is not None:
+            axes = axes @ metric
+        return cls(axes @ cross * safe_inverse(np.sqrt(power))[..., None], power, axes)
+
     def strongest(self) -> tuple[Array, Array]:
         """Get the most energy that one orientation captures, and that orientation."""
         energy, directions = leading_eigenpair(self.captured())
@@ -126,11 +152,7 @@ class Projection:
 
 
 def project(
-    gain: Array,
-    whitener: Array,
-    signal: Array,
-    metric: Array | None = None,
-    gram: Array | None = None,
+    gain: Array, whitener: Array, signal: Array, metric: Array | None = None
 ) -> Projection:
     """Project a whitened signal onto a stack of lead fields.
 
@@ -144,26 +166,13 @@ def project(
         The whitened signal.
     metric : ndarray, shape (n_sources, n_orient, n_orient) | None
         Rows that count as orthonormal moments, in place of the source's own axes.
-    gram : ndarray, shape (n_sources, n_orient, n_orient) | None
-        The result of :meth:`Sources.white_gram`, if it is at hand.
 
     Returns
     -------
     projection : Projection
         The result for every source.
     """
-    n_sources, n_orient, n_dims = gain.shape
-    gram = _white_gram(gain, whitener) if gram is None else gram
-    cross = gain.reshape(-1, n_dims) @ (whitener.T @ signal)
-    cross = cross.reshape(n_sources, n_orient, signal.shape[1])
-    if metric is not None:
-        gram = metric @ gram @ metric.swapaxes(1, 2)
-    power, axes = _principal_axes(gram)
-    if metric is not None:
-        axes = axes @ metric
-    return Projection(
-        axes @ cross * safe_inverse(np.sqrt(power))[..., None], power, axes
-    )
+    return Projection.of(*_products(gain, whitener, signal), metric)
 
 
 def safe_inverse(values: Array) -> Array:
@@ -171,15 +180,16 @@ def safe_inverse(values: Array) -> Array:
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
 
 
-def _white_gram(gain: Array, whitener: Array) -> Array:
+def _products(gain: Array, whitener: Array, signal: Array) -> tuple[Array, Array]:
     n_sources, n_orient, n_dims = gain.shape
     gram = np.empty((n_sources, n_orient, n_orient))
+    cross = np.empty((n_sources, n_orient, signal.shape[1]))
     for start in range(0, n_sources, _BLOCK):
-        block = gain[start : start + _BLOCK]
-        white = block.reshape(-1, n_dims) @ whitener.T
-        white = white.reshape(len(block), n_orient, len(whitener))
-        gram[start : start + _BLOCK] = _row_products(white)
-    return gram
+        block = slice(start, start + _BLOCK)
+        white = gain[block].reshape(-1, n_dims) @ whitener.T
+        cross[block] = (white @ signal).reshape(cross[block].shape)
+        gram[block] = _row_products(white.reshape(-1, n_orient, len(whitener)))
+    return gram, cross
 
 
 def _row_products(stack: Array) -> Array:

@@ -145,8 +145,8 @@ def project_with_prior(
         flat = sources.unit.coordinates.reshape(-1, len(signal)) @ signal
         coordinates = flat.reshape(len(sources), -1, signal.shape[1])
         return replace(sources.unit, coordinates=coordinates)
-    gram = sources.white_gram(whitener, nulled)
-    return project(sources.gain, whitener, signal, _dipole_prior(sources), gram)
+    gram, cross = sources.products(whitener, signal, nulled)
+    return Projection.of(gram, cross, _dipole_prior(sources))
 
 
 def _median(values: Array) -> float:

@@ -52,11 +52,11 @@ class Trials:
         """The times of an epoch."""
         return self.tmin + np.arange(self.data.shape[2]) / self.sfreq
 
-    @property
+    @cached_property
     def total(self) -> Array:
         """The weighted sum of the epochs, scaled to the noise of one."""
         weights = self.precisions / np.sqrt(self.precisions.sum())
-        return np.tensordot(weights, self.data, 1)
+        return np.einsum("e,edt->dt", weights, self.data)  # copies no slice
 
     @property
     def conditions(self) -> list[Array]:

@@ -1,6 +1,7 @@
 """Which channels to use: those that are good everywhere, matched by name."""
 
 from collections.abc import Collection, Sequence
+from functools import cache
 from itertools import compress
 from typing import Any
 
@@ -142,10 +143,14 @@ def live_channels(info: mne.Info, names: Sequence[str], samples: Array) -> Array
 
 def _kind(channel: dict[str, Any]) -> str:
     """Give a channel's type as MNE does, but faster; empty if it cannot be used."""
-    if channel["kind"] == FIFF.FIFFV_MEG_CH:
-        return "grad" if channel["unit"] == FIFF.FIFF_UNIT_T_M else "mag"
-    is_potential = channel["coil_type"] not in _DERIVED
-    return "eeg" if channel["kind"] == FIFF.FIFFV_EEG_CH and is_potential else ""
+    return _kind_of(channel["kind"], channel["unit"], channel["coil_type"])
+
+
+@cache
+def _kind_of(kind: int, unit: int, coil: int) -> str:
+    if kind == FIFF.FIFFV_MEG_CH:
+        return "grad" if unit == FIFF.FIFF_UNIT_T_M else "mag"
+    return "eeg" if kind == FIFF.FIFFV_EEG_CH and coil not in _DERIVED else ""
 
 
 def _is_reference(eeg: Array, live: Array) -> bool:

@@ -109,8 +109,9 @@ def position_evidence(
     turns = problem.method.turns
     rest = without_others(stats, dipoles, index, turns)
     if scan is None or scan.evidence is None:
-        own = problem.method.has_posterior
-        method = problem.method if own else Mldf(rotating=turns)
+        method = problem.method
+        if method.maps_each_dipole or not method.has_posterior:
+            method = Mldf(rotating=turns)  # the fit would have held a scan of its own
         scan = method.place(rest, problem.sources)
     excess = excess_misfit(rest, dipoles[index].source.gain[0])
     return np.asarray(scan.evidence) / max(scan.temperature, excess)

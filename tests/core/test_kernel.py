@@ -8,6 +8,7 @@ import pytest
 from mne_beamspace._core.eigen import eigenpairs
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.posterior import prepare_for, weigh_sources
+from mne_beamspace._core.statistics import Statistics
 
 
 @pytest.mark.parametrize(
@@ -48,3 +49,21 @@ def test_prepared_sources_are_never_stale():
                 for sources in (prepared, plain)
             )
             np.testing.assert_allclose(fast, slow)
+
+
+@pytest.mark.parametrize("n_nulled", [1, 3])
+def test_nulling_by_a_term_of_low_rank(n_nulled):
+    """One field of the first source is nulled, or all, which leaves only rounding."""
+    normal = np.random.default_rng(0).normal
+    axes, points = np.tile(np.eye(3), (300, 1, 1)), normal(size=(300, 3))
+    sources = Sources(normal(size=(300, 3, 20)), axes, points, 0 * points, 3)
+    signal = normal(size=(20, 4))
+    stats = Statistics(normal(size=(20, 20)), signal, np.ones(4), 100, signal)
+    rest = stats.without(sources.gain[0, :n_nulled]).without(sources.gain[7, :1])
+    weigh_sources(sources, stats.whitener, stats.signal)
+    for some in (np.arange(300), np.arange(0, 300, 7)):
+        quick = weigh_sources(
+            sources[some], rest.whitener, rest.signal, nulled=rest.nulled
+        )
+        slow = weigh_sources(sources[some], rest.whitener, rest.signal)
+        np.testing.assert_allclose(quick[0], slow[0], atol=1e-6)

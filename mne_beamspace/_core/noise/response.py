@@ -45,7 +45,7 @@ class Seen:
         ``power`` is the relative power that is expected in each component.
         """
         energy = np.moveaxis(coordinates**2, 1, -2)
-        sizes = np.geomspace(10, max(1e3, 10 * energy.sum(axis=(-2, -1)).max()), 12)
+        sizes = 10 * max(100, energy.sum(axis=(-2, -1)).max()) ** (np.arange(12) / 11)
         snr = sizes[:, None, None] * np.outer(self.shares, power)
         odds = np.tensordot(energy, snr / (1 + snr), ([-2, -1], [1, 2]))
         odds -= np.log1p(snr).sum(axis=(1, 2))

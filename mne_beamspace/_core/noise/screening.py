@@ -63,10 +63,12 @@ def weigh_epochs(trials: Trials, anatomy: Anatomy, centered: bool) -> Trials:
         return trials
     anatomy = anatomy.leading(2 * N_PROBE_DIMS)
     data = trials.data[:, : len(anatomy.region)]
-    data = data - data.mean(axis=2, keepdims=True)
     some = data[typical_epochs(data)]
+    some -= some.mean(axis=2, keepdims=True)
     some -= centered * np.median(some, axis=0)
-    white = (_rough_whitener(some, trials.sfreq, anatomy) @ data).reshape(len(data), -1)
+    white = _rough_whitener(some, trials.sfreq, anatomy) @ data
+    white -= white.mean(axis=2, keepdims=True)
+    white = white.reshape(len(data), -1)
     own, precisions = np.einsum("ij,ij->i", white, white), np.ones(len(data))
     for _ in range(4):  # a noisy epoch spoils the mean, and so the others' residuals
         shares = centered * precisions / precisions.sum()
@@ -171,7 +173,7 @@ def _loud(
 ) -> Array:
     """Mask the samples with an excess, at the finest scale first."""
     loud, guard = np.zeros_like(rest), max(round(_GUARD * sfreq), 1)
-    views = [view - view[..., rest].mean(axis=2, keepdims=True) for view in views]
+    views = [view - (view @ (rest / rest.sum()))[..., None] for view in views]
     for scale in _SCALES if len(views[0]) > n_tested else _SCALES[:2]:
         usable = allowed & ~loud
         if usable.sum() < MIN_QUIET:
@@ -187,11 +189,11 @@ def _loud(
 
 def _energy(view: Array, usable: Array, size: int) -> Array:
     """Smooth over the usable samples, and get each row's energy at them."""
+    filled = ndimage.uniform_filter1d(usable.astype(float), size, mode="constant")
     if size > 1:
-        filled = ndimage.uniform_filter1d(usable.astype(float), size, mode="constant")
-        view = ndimage.uniform_filter1d(view * usable, size, mode="constant")
-        view /= np.maximum(filled, 1 / size)
-    return np.einsum("rdt,rdt->rt", view, view)[:, usable]
+        view = view * usable
+        ndimage.uniform_filter1d(view, size, mode="constant", output=view)
+    return np.einsum("rdt,rdt->rt", view, view)[:, usable] / filled[usable] ** 2
 
 
 def _scores(energy: Array, n_tested: int) -> Array:

@@ -180,13 +180,11 @@ def _best_weight(
     posterior, steps = prior + n_samples / 2, np.arange(len(values)) / 2
     # A few huge artifacts raise the mean far above the level that the rest share.
     typical = np.median(values[: int(n_samples) + 1])
-    levels = values.mean() * np.geomspace(
-        np.clip(typical / values.mean(), 1e-6, 1), 1, 8
-    )
+    lowest = np.clip(typical / values.mean(), 1e-6, 1)
+    levels = values.mean() * lowest ** np.linspace(1, 0, 8)
     targets = weights * levels
-    evidence = np.sum(gammaln(posterior - steps) - gammaln(prior - steps), axis=1)[
-        :, None
-    ]
+    evidence = gammaln(posterior - steps) - gammaln(prior - steps)
+    evidence = evidence.sum(axis=1, keepdims=True)
     evidence = evidence + prior * len(values) * np.log(targets)
     evidence -= posterior * np.log(targets[..., None] + n_samples * values).sum(axis=2)
     row, column = np.unravel_index(evidence.argmax(), evidence.shape)

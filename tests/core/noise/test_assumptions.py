@@ -144,7 +144,7 @@ def test_a_right_covariance_keeps_its_gain_at_five_epochs(averaged):
         _, (dipole,) = mb.mldf(
             inst, scene.forward, scene.label, noise_cov=cov, **WINDOW
         )
-        return error_mm(dipole, draw.truth), "dimension 100" in dipole.name
+        return error_mm(dipole, draw.truth), "dimension 80" in dipole.name
 
     tested, given = (np.mean([error(d, g) for d in draws], 0) for g in (False, True))
     assert tested[0] < 1.1 * given[0]
