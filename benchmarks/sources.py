@@ -38,6 +38,7 @@ class Case:
     apart: tuple = (0.04, np.inf)
     patches: bool = False
     share: float = 1.0  # of the usual number of draws
+    averaged: bool = False
 
     def draw(self, system, name, index, seed):
         """Simulate epochs, and get them with the true positions."""
@@ -48,7 +49,8 @@ class Case:
         picks = head.pick(len(self.latencies), rng, self.apart)
         gain = self.snr / head.snr(picks[0], N_EPOCHS) if self.snr else self.gain
         moments = head.pulses(self.latencies, gain)
-        return head.record(picks, moments, N_EPOCHS, rng), head.positions[picks]
+        epochs = head.record(picks, moments, N_EPOCHS, rng)
+        return epochs.average() if self.averaged else epochs, head.positions[picks]
 
 
 def pair(mm, latencies=(0.065, 0.095), gain=1.0):
@@ -68,6 +70,8 @@ CASES = {
     "Two, 25 mm, tripled": pair(25, gain=3),
     "Two, 15 mm, tripled": pair(15, gain=3),
     "Two correlated, 25 mm": pair(25, (0.08, 0.08)),
+    "Average alone, none": Case((), averaged=True),
+    "Average alone, SNR 5": Case((0.08,), snr=5, averaged=True),
 }
 
 
@@ -223,15 +227,14 @@ def _judge(dipole, truth):
 
 
 def sesame_positions(epochs, forward, seed):
-    """Run SESAME on the subsampled average and the covariance of tuned rivals."""
+    """Run SESAME with its defaults, on the average and covariance of tuned rivals."""
     from sesameeg.mne import prepare_sesame
 
     vars(np).setdefault("in1d", np.isin)  # which it calls, and NumPy 2.4 has dropped
     np.random.seed(seed)  # noqa: NPY002
     evoked, noise_cov = tuned_inputs(epochs, WINDOW)
-    step = max(int(evoked.info["sfreq"] // 75), 1)  # the average ends at 30 Hz
     with contextlib.redirect_stdout(io.StringIO()):
-        sampler = prepare_sesame(forward, evoked, noise_cov=noise_cov, subsample=step)
+        sampler = prepare_sesame(forward, evoked, noise_cov=noise_cov)
         sampler.apply_sesame()
     return forward["source_rr"][np.array(sampler.est_locs[-1], dtype=int)]
 
@@ -282,7 +285,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--draws", type=int, default=20)
-    parser.add_argument("--sesame-draws", type=int, nargs=2, default=(2, 4))
+    parser.add_argument("--sesame-draws", type=int, nargs=2, default=(10, 10))
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--figure", help="a file for the reliability curve")
     args = parser.parse_args()

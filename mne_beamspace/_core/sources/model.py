@@ -27,8 +27,11 @@ _FIELD_ERROR = 0.002
 _CHANNEL_ERROR = 0.004
 _LOOSE = 0.15  # variance along the cortex; with less, a tilted source is split in two
 _FAINTEST = 25.0  # energy over the noise, below which no source can be told from it
-_LEAST_NOISE = 0.5  # of the stated variance, which errs high by up to this factor
-_NOISE_LEVELS = (1.0, 1.2, 1.5, 2.0, 3.0)  # a whitener from few samples lets more pass
+_LEAST_NOISE = 0.7  # of the stated variance; with less, faint false sources appear
+# New noise passes a whitener from few samples, as of an average's baseline, with these
+# times the dimensions per sample: at least, and before it is taken for a response.
+_OVERFIT = (1.5, 4.0)
+_NOISE_LEVELS = (1.0, 1.2, 1.5, 2.0, 3.0)  # left to the sampler to find
 _DIFFUSE_LEVELS = (0.0, 0.3, 1.0, 3.0, 10.0)  # in its strongest direction, over noise
 _BRAIN_RADIUS = 0.05  # metres, as a root mean square, that a whole brain exceeds
 _DEPTH = 0.5  # a weak source is more common than a strong one, by this power of energy
@@ -133,7 +136,7 @@ def log_odds(gram: Array, scatter: Array, sizes: Array, n_components: float) -> 
 def make_model(stats: Statistics, sources: Sources, background: Sources) -> Model:
     """Set up the model. ``background`` samples the whole brain."""
     brain = _with_prior(background).reshape(-1, background.gain.shape[2])
-    stats = _with_channel_error(_with_measured_noise(stats, brain))
+    stats = with_channel_error(_with_measured_noise(stats, brain))
     diffuse, modes = _diffuse_spectrum(stats, brain)
     # Activity from all of a small source space would look just like one source in it.
     radius = np.linalg.norm(background.positions.std(axis=0))
@@ -164,15 +167,22 @@ def _diffuse_spectrum(stats: Statistics, brain: Array) -> tuple[Array, Array]:
 
 
 def _with_measured_noise(stats: Statistics, brain: Array) -> Statistics:
-    """Rescale by the noise in the directions that the brain's sources reach least."""
+    """Rescale by the noise in the directions that the brain's sources reach least.
+
+    The leading components decide. The others reach into a filter's stop band, where the
+    stated noise is too high on purpose.
+    """
     modes = _diffuse_spectrum(stats, brain)[1]
     quiet = modes[len(modes) // 3 :] @ stats.signal
-    level = np.median(np.mean(quiet**2, axis=0) * safe_inverse(stats.weights**2))
-    scale = np.clip(level, _LEAST_NOISE, 1) ** -0.5
+    levels = np.mean(quiet**2, axis=0) * safe_inverse(stats.weights**2)
+    overfit = np.multiply(_OVERFIT, len(modes) / stats.n_samples)
+    least, most = np.maximum(overfit, (_LEAST_NOISE, 1))
+    level = np.average(levels.clip(max=1.3 * most), weights=stats.weights**8)
+    scale = np.clip(level, least, most) ** -0.5
     return replace(stats, whitener=scale * stats.whitener, signal=scale * stats.signal)
 
 
-def _with_channel_error(stats: Statistics) -> Statistics:
+def with_channel_error(stats: Statistics) -> Statistics:
     """Add noise that is the same in every channel, and grows with the response."""
     axes, gains, _ = np.linalg.svd(stats.whitener, full_matrices=False)
     directions, energies = stats.components()

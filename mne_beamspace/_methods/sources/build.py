@@ -10,7 +10,8 @@ from scipy.special import softmax
 from mne_beamspace._core import Array
 from mne_beamspace._core.moments import TimeCourse, fit_time_courses
 from mne_beamspace._core.refine import refine
-from mne_beamspace._core.search import Fit, Found, without_others
+from mne_beamspace._core.search import Fit
+from mne_beamspace._core.sources.places import place_dipoles
 from mne_beamspace._core.sources.summary import Candidate, Posterior
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._methods.sources.result import SourceModel
@@ -77,8 +78,8 @@ def make_source_model(
 
 def _fit(problem: Problem, stats: Statistics, likely: list[Candidate]) -> list[_Fitted]:
     """Fit the sources' time courses together, and put the strongest first."""
-    picks = np.array([candidate.index for candidate in likely])
-    dipoles, converged = _oriented(problem, stats, picks), True
+    dipoles, likely = place_dipoles(problem.method, stats, problem.sources, likely)
+    picks, converged = np.array([dipole.index for dipole in dipoles]), True
     # The lead fields are needed at every channel too, for the fitted response.
     sensors, region = _scaled_sensors(problem.space), problem.region
     scale = sensors.matrix.diagonal()
@@ -115,17 +116,6 @@ def _make_dipoles(
         make_dipole(course, problem.times, own, f"Source {number}")
         for number, (course, own) in enumerate(zip(courses, limits), 1)
     ]
-
-
-def _oriented(problem: Problem, stats: Statistics, picks: Array) -> list[Found]:
-    """Orient a dipole at each point, with the others nulled: wholly, then as fitted."""
-    points = [problem.sources[[pick]] for pick in picks]
-    dipoles = [Found(pick, at, np.zeros(0)) for pick, at in zip(picks, points)]
-    for free in (True, False):
-        for i, (pick, at) in enumerate(zip(picks, points)):
-            scan = problem.method.scan(without_others(stats, dipoles, i, free), at, 1)
-            dipoles[i] = Found.at(pick, at, scan, 0)
-    return dipoles
 
 
 def _scaled_sensors(space: Space) -> Space:
