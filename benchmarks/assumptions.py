@@ -40,14 +40,14 @@ def clean(draw, rng):
     return draw
 
 
-def run(cases, n_draws, seed):
+def run(cases, n_draws, seed, n_epochs=N_EPOCHS):
     """Get the results of each case, for each system and kind of data."""
     results = {case: defaultdict(list) for case in cases}
     for number, (system, make_scene) in enumerate(SCENES.items()):
         scene = make_scene()
         for index in range(n_draws):
             rng = np.random.default_rng([seed, number, index])
-            twin = broken.Draw.clean(scene, N_EPOCHS, rng)
+            twin = broken.Draw.clean(scene, n_epochs, rng)
             for case in cases:
                 draw = case(twin, np.random.default_rng([seed, index]))
                 epochs = draw.epochs
@@ -56,27 +56,30 @@ def run(cases, n_draws, seed):
     return results
 
 
+def print_cases(title, results, cases, cell):
+    """Print a row for the clean twins, and one for each case."""
+    header = ["Case", *(", ".join(column) for column in results[clean])]
+    rows = [
+        [case.__doc__[:-1], *map(cell, results[case].values())]
+        for case in (clean, *cases)
+    ]
+    print_table(title, header, rows)
+
+
+def mean_error(runs):
+    """Format the mean error."""
+    return f"{np.mean([error for error, _ in runs]):.1f}"
+
+
 def print_results(results):
     """Print the errors, and how often the warnings come."""
-
-    def table(title, cases, cell):
-        header = ["Case", *(", ".join(column) for column in results[clean])]
-        rows = [
-            [case.__doc__[:-1], *map(cell, results[case].values())]
-            for case in (clean, *cases)
-            if case in results
-        ]
-        print_table(title, header, rows)
 
     def share(runs, text=""):
         warned = [any(text in message for message in said) for _, said in runs]
         return f"{100 * np.mean(warned):.0f}"
 
-    def mean_error(runs):
-        return f"{np.mean([error for error, _ in runs]):.1f}"
-
-    table("Mean error in mm", broken.COPED_WITH, mean_error)
-    table("Percentage of results with a warning", broken.WARNED_OF, share)
+    print_cases("Mean error in mm", results, broken.COPED_WITH, mean_error)
+    print_cases("Percentage with a warning", results, broken.WARNED_OF, share)
     runs = [
         run for cells in results.values() for cell in cells.values() for run in cell
     ]
@@ -102,6 +105,9 @@ def main():
     print(scenes.data_note())
     cases = [clean, *broken.COPED_WITH, *broken.WARNED_OF]
     print_results(run(cases, args.draws, args.seed))
+    cases = [broken.right_covariance, broken.other_filter]
+    results = run([clean, *cases], args.draws, args.seed, n_epochs=5)
+    print_cases("Mean error in mm with five epochs", results, cases, mean_error)
 
 
 if __name__ == "__main__":

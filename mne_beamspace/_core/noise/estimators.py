@@ -121,7 +121,8 @@ def learnt_estimator(
     cov = scatter(samples, noise.shares) + floor
     if noise.centered:
         response = noise.responses[0][:, trials.window]
-        capping = variability_cap(response, cov, anatomy.background)
+        spread = scatter(noise.stretches[0][..., trials.window], noise.shares)
+        capping = variability_cap(response, spread, cov, anatomy.background)
         if capping is not None:
             noise = noise.mapped(capping)
             samples, per_epoch = noise.white(trials.sfreq, band)

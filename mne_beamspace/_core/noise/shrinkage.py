@@ -191,7 +191,9 @@ def _best_weight(
     return evidence[row, column], weights[row, 0], levels[column]
 
 
-def variability_cap(response: Array, cov: Array, background: Array) -> Array | None:
+def variability_cap(
+    response: Array, spread: Array, cov: Array, background: Array
+) -> Array | None:
     """Get the map that keeps a source's own variability from counting as noise.
 
     A response that varies between trials leaves its topography in the residuals. At
@@ -203,8 +205,10 @@ def variability_cap(response: Array, cov: Array, background: Array) -> Array | N
     ----------
     response : ndarray, shape (n_dims, n_times)
         The response in the window, with the noise of one epoch.
+    spread : ndarray, shape (n_dims, n_dims)
+        The scatter of one epoch's residuals over the window.
     cov : ndarray, shape (n_dims, n_dims)
-        The covariance of the residuals.
+        The covariance of the residuals, in which fast noise has little weight.
     background : ndarray, shape (n_dims, n_dims)
         As in :func:`model_whitener`.
 
@@ -219,7 +223,10 @@ def variability_cap(response: Array, cov: Array, background: Array) -> Array | N
     cov = model @ cov @ model.T
     directions, sizes, _ = np.linalg.svd(model @ response, full_matrices=False)
     noise = response.shape[1] * np.sum((cov @ directions) * directions, axis=0)
-    strong = directions.T[sizes**2 > _SIGNIFICANT * noise][: len(cov) // 3]
+    # What an average keeps of mains hum stands out from that too, but not from this.
+    chance = np.sum((model @ spread @ model.T @ directions) * directions, axis=0)
+    clear = sizes**2 > _SIGNIFICANT * np.maximum(noise, chance)
+    strong = directions.T[clear][: len(cov) // 3]
     if len(strong) == 0:
         return None
     variances, axes = spectrum(strong @ cov @ strong.T)

@@ -66,6 +66,15 @@ def test_so_does_its_average(case, twins, clean):
     assert run(twins["ctf"], case, True)[0] <= 1.25 * clean["ctf", True][0] + 1
 
 
+def test_hum_that_an_average_keeps_by_chance_is_no_response(twins, clean):
+    def hum(draw, rng):
+        phases = np.linspace(-1.43, 1.43, 10)[:, None, None]  # as in one draw of 100
+        pattern = 3 * draw.level * rng.standard_normal(draw.level.shape)
+        return draw.plus(pattern * np.sin(2 * np.pi * 50 * draw.scene.times + phases))
+
+    assert run(twins["ctf"], hum)[0] <= 1.25 * clean["ctf", False][0] + 1
+
+
 def test_good_results_get_no_warning(clean):
     for system in ("neuromag", "ctf"):
         for average in (False, True):

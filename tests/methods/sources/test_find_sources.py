@@ -60,6 +60,16 @@ def test_three_sources_are_found(model, forward, three):
     assert model.stc.data.sum() == pytest.approx(expected, abs=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:Independent chains")
+def test_an_average_of_noise_holds_no_source(info, forward, source):
+    """Its short baseline gives a whitener that lets new noise pass several times."""
+    found = 0
+    for seed in range(4):
+        noise = mb.datasets.simulate_epochs(info, forward, source, 0 * TIMES, rng=seed)
+        found += len(mb.find_sources(noise.average(), forward, rng=0, **WINDOW).dipoles)
+    assert found <= 1
+
+
 def test_radii_and_regions_hold_the_sources(model, forward, three):
     which, errors = matches(model, forward["source_rr"][three])
     assert (errors < model.radius()).all()
