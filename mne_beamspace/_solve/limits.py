@@ -21,7 +21,7 @@ from mne_beamspace._prepare.problem import Problem
 VAGUE = 0.02  # metres; a position with wider limits says little
 
 _ORIGIN = np.array([0.0, 0.0, 0.04])  # MNE's default for the centre of a head
-_EEG_ERROR = 1.5  # times the error, for a skull that conducts twice or half as well
+_EEG_ERROR = 1.25  # times the error, for a skull that conducts twice or half as well
 _MAX_SPACING = 0.02  # metres; points farther apart are single places, and no grid
 _N_EPOCHS = 16  # whose residuals give the level of the noise within a few percent
 

@@ -84,7 +84,7 @@ def find_sources(
         The typical distance, in metres, by which the coregistration misplaces the
         brain. It widens the credible radii and regions, and changes nothing else. Raise
         it to about 0.01 if a template stands in for the subject's MRI. With EEG it is
-        taken 1.5 times, for the unknown conductivity of the skull.
+        taken 1.25 times, for the unknown conductivity of the skull.
     {rng}
     %(verbose)s
 
