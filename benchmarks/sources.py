@@ -61,7 +61,7 @@ def pair(mm, latencies=(0.065, 0.095), gain=1.0):
 CASES = {
     "Three": Case((0.06, 0.08, 0.1), share=2),
     "Three, half as strong": Case((0.06, 0.08, 0.1), gain=0.5),
-    "None": Case(()),
+    "None": Case((), share=5),
     **{f"One, SNR {snr}": Case((0.08,), snr=snr) for snr in (1, 2, 10, 100)},
     "Patch, SNR 10": Case((0.08,), snr=10, patches=True),
     "Two correlated": Case((0.08, 0.08)),

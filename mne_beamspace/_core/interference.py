@@ -75,8 +75,7 @@ class _Candidate(NamedTuple):
 def _likeliest(stats: Statistics, sources: Sources, *known: Array) -> _Candidate:
     """Find the best source once the known fields are nulled."""
     stats = stats.without(np.vstack(known))
-    evidence = Mldf().scan(stats, sources, 1).evidence
-    assert evidence is not None
+    evidence = np.asarray(Mldf().scan(stats, sources, 1).evidence)
     best = sources[[int(evidence.argmax())]].principal()[0]
     return _Candidate(best.positions[0], best.gain[0], evidence.max())
 

@@ -55,8 +55,8 @@ class Sources:
         arrays = (self.gain, self.axes, self.positions, self.normals)
         gain, axes, positions, normals = (array[picks] for array in arrays)
         selected = Sources(gain, axes, positions, normals, self.rank)
-        if self._last:
-            selected._last[:] = self._last[0], self._last[1][picks]
+        if last := self._last[:]:  # a copy, as another thread may replace them
+            selected._last[:] = last[0], last[1][picks]
         return selected
 
     def products(
@@ -82,8 +82,7 @@ class Sources:
         return gram, cross
 
     def _gram(self, whitener: Array) -> Array:
-        last = self._last[:]
-        if last and last[0] is whitener:
+        if (last := self._last[:]) and last[0] is whitener:
             return last[1]
         return self.products(whitener, np.zeros((len(whitener), 0)))[0]
 

@@ -31,7 +31,7 @@ _LEAST_NOISE = 0.7  # of the stated variance; with less, faint false sources app
 # New noise passes a whitener from few samples, as of an average's baseline, with these
 # times the dimensions per sample: at least, and before it is taken for a response.
 _OVERFIT = (2.0, 5.0)
-_NOISE_LEVELS = (0.8, 1.0, 1.25, 1.6, 2.2, 3.0)  # left to the sampler to find
+_NOISE_LEVELS = (0.88, 1.0, 1.25, 1.6, 2.2, 3.0)  # left to the sampler to find
 _DIFFUSE_LEVELS = (0.0, 0.3, 1.0, 3.0, 10.0)  # in its strongest direction, over noise
 _BRAIN_RADIUS = 0.05  # metres, as a root mean square, that a whole brain exceeds
 _DEPTH = 0.5  # a weak source is more common than a strong one, by this power of energy
