@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.limits import excess_misfit
+from mne_beamspace._core.limits import flattened_evidence
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.search import Found, without
 from mne_beamspace._core.statistics import Statistics
@@ -35,8 +35,8 @@ def chance_outside(
     """Get the probability that a dipole belongs on one of the masked sources."""
     far = np.linalg.norm(around.positions - dipole.position, axis=1) > _ELSEWHERE
     scan = Mldf(rotating=rotating).scan(stats, around, 1)
-    excess = excess_misfit(stats, around.gain[scan.values.argmax()])
-    posterior = softmax(np.asarray(scan.evidence) / max(scan.temperature, excess))
+    best = around.gain[scan.values.argmax()]
+    posterior = softmax(flattened_evidence(scan, stats, best))
     return float(posterior[outside & far].sum())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.credible import HEAD_ERROR, Whereabouts
-from mne_beamspace._core.limits import Posterior, confidence_limits, excess_misfit
+from mne_beamspace._core.limits import Posterior, confidence_limits, flattened_evidence
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.moments import TimeCourse
 from mne_beamspace._core.noise.estimators import FixedNoise
@@ -113,8 +113,7 @@ def position_evidence(
         if method.maps_each_dipole or not method.has_posterior:
             method = Mldf(rotating=turns)  # the fit would have held a scan of its own
         scan = method.place(rest, problem.sources)
-    excess = excess_misfit(rest, dipoles[index].source.gain[0])
-    return np.asarray(scan.evidence) / max(scan.temperature, excess)
+    return flattened_evidence(scan, rest, dipoles[index].source.gain[0])
 
 
 def find_whereabouts(

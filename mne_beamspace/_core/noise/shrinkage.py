@@ -223,7 +223,7 @@ def variability_cap(
     cov = model @ cov @ model.T
     directions, sizes, _ = np.linalg.svd(model @ response, full_matrices=False)
     noise = response.shape[1] * np.sum((cov @ directions) * directions, axis=0)
-    # What an average keeps of mains hum stands out from that too, but not from this.
+    # Mains hum in an average stands out from the slow noise, but not from the spread.
     chance = np.sum((model @ spread @ model.T @ directions) * directions, axis=0)
     clear = sizes**2 > _SIGNIFICANT * np.maximum(noise, chance)
     strong = directions.T[clear][: len(cov) // 3]

@@ -31,6 +31,7 @@ _LEAST_NOISE = 0.7  # of the stated variance; with less, faint false sources app
 # New noise passes a whitener from few samples, as of an average's baseline, with these
 # times the dimensions per sample: at least, and before it is taken for a response.
 _OVERFIT = (2.0, 5.0)
+_SCATTER = 1.3  # by which one component's measured noise may pass that by chance
 _NOISE_LEVELS = (0.88, 1.0, 1.25, 1.6, 2.2, 3.0)  # left to the sampler to find
 _DIFFUSE_LEVELS = (0.0, 0.3, 1.0, 3.0, 10.0)  # in its strongest direction, over noise
 _BRAIN_RADIUS = 0.05  # metres, as a root mean square, that a whole brain exceeds
@@ -177,7 +178,7 @@ def _with_measured_noise(stats: Statistics, brain: Array) -> Statistics:
     levels = np.mean(quiet**2, axis=0) * safe_inverse(stats.weights**2)
     overfit = np.multiply(_OVERFIT, len(modes) / stats.n_samples)
     least, most = np.maximum(overfit, (_LEAST_NOISE, 1))
-    level = np.average(levels.clip(max=1.3 * most), weights=stats.weights**8)
+    level = np.average(levels.clip(max=_SCATTER * most), weights=stats.weights**8)
     scale = np.clip(level, least, most) ** -0.5
     return replace(stats, whitener=scale * stats.whitener, signal=scale * stats.signal)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.limits import excess_misfit
+from mne_beamspace._core.limits import flattened_evidence
 from mne_beamspace._core.posterior import least_expected_distance
 from mne_beamspace._core.scan import Scanner
 from mne_beamspace._core.search import Found, without_others
@@ -15,7 +15,7 @@ from mne_beamspace._core.sources.summary import Candidate
 from mne_beamspace._core.statistics import Statistics
 
 _POSSIBLE = 1e-9  # probability of a point; below it lie the places of other sources
-_N_PASSES = 2  # a third moves next to no dipole
+_N_PASSES = 2  # so that each dipole is placed once after the others have moved
 
 
 def place_dipoles(
@@ -38,8 +38,7 @@ def place_dipoles(
         near = np.union1d(np.flatnonzero(possible), [dipoles[i].index])
         rest, points = without_others(stats, dipoles, i, method.turns), sources[near]
         scan = method.place(rest, points)
-        excess = excess_misfit(rest, dipoles[i].source.gain[0])
-        evidence = np.asarray(scan.evidence) / max(scan.temperature, excess)
+        evidence = flattened_evidence(scan, rest, dipoles[i].source.gain[0])
         pick = least_expected_distance(points.positions, evidence)
         dipoles[i] = Found.at(near[pick], points, scan, pick)
         posterior = candidate.posterior / 2
