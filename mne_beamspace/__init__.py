@@ -19,6 +19,7 @@ from mne_beamspace._methods.short.api import gmusic, saffire
 from mne_beamspace._methods.sources.api import find_sources
 from mne_beamspace._methods.sources.result import SourceModel
 from mne_beamspace._prepare.regions import Sphere
+from mne_beamspace._prepare.template.forward import make_template_forward
 from mne_beamspace._solve.expand import expand
 from mne_beamspace._workflows.brain.api import scan_brain
 from mne_beamspace._workflows.confidence.bootstrap import bootstrap
@@ -45,6 +46,7 @@ __all__ = [
     "make_dics",
     "make_lcmv",
     "make_patches",
+    "make_template_forward",
     "mldf",
     "music",
     "mvb",

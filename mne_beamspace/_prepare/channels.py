@@ -10,11 +10,18 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from mne_beamspace._core import Array
+from mne_beamspace._prepare.electrodes import (
+    check_around_brain,
+    check_cap,
+    check_common_reference,
+    stated_places,
+)
 from mne_beamspace._prepare.plausibility import (
     check_coverage,
     check_places,
     check_units,
 )
+from mne_beamspace._prepare.regions import source_positions
 from mne_beamspace._utils.logging import listing, logger, warn
 
 _FLAT = 1e-7  # of the typical amplitude of a channel's type
@@ -59,7 +66,7 @@ def common_channels(
         )
     offered = set(info.ch_names if within is None else within) - bads
     _check_coverage(info, offered, forward, covariances)
-    _check_sensors(info, forward["info"], names)
+    _check_sensors(info, forward, names)
     _check_covariance_units(info, names, covariances)
     return names
 
@@ -78,6 +85,16 @@ def check_potentials(info: mne.Info, names: Collection[str]) -> None:
                 "potentials against a common reference. Use the data from before that "
                 "transform, or drop these channels."
             )
+    kinds = zip(info["ch_names"], map(_kind, info["chs"]))
+    check_common_reference([n for n, kind in kinds if kind == "eeg" and n in names])
+
+
+def rename_forward(forward: mne.Forward, names: dict[str, str]) -> mne.Forward:
+    """Rename channels in a copy that shares the forward's arrays."""
+    info = forward["info"].copy()
+    mne.rename_channels(info, names, verbose="error")
+    rows = [names.get(name, name) for name in forward["sol"]["row_names"]]
+    return mne.Forward(forward, info=info, sol=forward["sol"] | {"row_names": rows})
 
 
 def indices_of(names: Sequence[str], among: Sequence[str]) -> Array:
@@ -198,9 +215,12 @@ def _check_covariance_units(
         check_units(channel_types(info, names), amplitudes, "a covariance", low=True)
 
 
-def _check_sensors(info: mne.Info, model: mne.Info, names: Sequence[str]) -> None:
-    is_eeg = channel_types(info, names) == "eeg"
+def _check_sensors(info: mne.Info, forward: mne.Forward, names: Sequence[str]) -> None:
+    model, is_eeg = forward["info"], channel_types(info, names) == "eeg"
     if eeg := list(compress(names, is_eeg)):
+        places = stated_places(model, eeg)
+        check_cap(eeg, places)
+        check_around_brain(eeg, places, source_positions(forward))
         check_places(info, model, eeg, meg=False)
     if not (meg := list(compress(names, ~is_eeg))):
         return

@@ -12,6 +12,7 @@ from mne_beamspace._prepare.channels import common_channels
 from mne_beamspace._prepare.conditions import select_conditions
 from mne_beamspace._prepare.design_record import DesignRecord, record_of
 from mne_beamspace._prepare.dimension import Sizing, choose_sizing
+from mne_beamspace._prepare.forwards import forward_for
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.noise.contrast import ContrastData
 from mne_beamspace._prepare.noise.events import SingleEvents
@@ -67,11 +68,10 @@ class Inputs:
 
 
 def read_inputs(
-    inst: Instance, forward: mne.Forward, label: RegionLike, options: Options
+    inst: Instance, forward: mne.Forward | None, label: RegionLike, options: Options
 ) -> Inputs:
     """Do the bookkeeping, and decide on the noise model and the kind of design."""
     noise_cov = options.noise_cov
-    check_type("forward", forward, mne.Forward)
     check_type("noise_cov", noise_cov, mne.Covariance, str, type(None))
     if published := isinstance(noise_cov, str):
         check_choice("A string for noise_cov", noise_cov, ["window"])
@@ -86,19 +86,19 @@ def read_inputs(
     first = None
     if options.contrast is not None:
         inst, first = select_conditions(inst, options.contrast)
-    record = record_of(options.beamspace)
+    info = _stated_info(options) if isinstance(inst, mne.Covariance) else inst.info
+    forward, record = forward_for(info, forward), record_of(options.beamspace)
     region = (record.region if record else Region.of)(forward, label)
     covariances = [] if noise_cov is None else [noise_cov]
     noise: NoiseModel
     if isinstance(inst, mne.Covariance):
-        info, covariances = _stated_info(options), [inst, *covariances]
+        covariances = [inst, *covariances]
         names = usable_channels(info, forward, covariances, record)
         sensors = shared_space(info, names, covariances, record, options.rank)
         noise = (PublishedCovarianceData if published else CovarianceData)(
             inst, info, noise_cov
         )
     else:
-        info = inst.info
         names = usable_channels(info, forward, covariances, record)
         data = read_recording(inst, names, options.tmin, options.tmax)
         sensors = shared_space(

@@ -13,9 +13,9 @@ from scipy.interpolate import CubicSpline
 from mne_beamspace._core import Array
 from mne_beamspace._prepare.channels import indices_of
 from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._prepare.template.head import Template, load_template, simplest_model
 from mne_beamspace._utils.checks import check_count, check_memory
 from mne_beamspace._utils.logging import Verbose, verbose
-from mne_beamspace.datasets._template import Template, load_template, simplest_model
 
 # Root-mean-square noise of a single trial, for each channel type.
 _BRAIN_NOISE = {"grad": 3.5e-12, "mag": 1.5e-13, "eeg": 4e-6}

@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import welch
 
 import mne_beamspace as mb
-from mne_beamspace.datasets import _subject
+from mne_beamspace._prepare.template import subject
 from tests.helpers import TIMES, WINDOW, dipole_response, error_mm
 
 
@@ -14,14 +14,14 @@ def test_a_failed_build_leaves_no_subject(tmp_path, monkeypatch):
     def fail(folder):
         raise OSError("disk full")
 
-    monkeypatch.setattr(_subject, "_write_mri", fail)
+    monkeypatch.setattr(subject, "_write_mri", fail)
     with pytest.raises(OSError, match="disk full"):
         mb.datasets.load_template(tmp_path)
     assert not list(tmp_path.iterdir())
 
 
 def test_the_subject_is_built_once(template, monkeypatch):
-    monkeypatch.setattr(_subject, "_write_cortex", None)
+    monkeypatch.setattr(subject, "_write_cortex", None)
     assert mb.datasets.load_template() == template
 
 

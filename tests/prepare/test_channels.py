@@ -23,7 +23,12 @@ from tests.prepare.table import (
 def test_the_table_has_every_function_that_takes_data():
     public = {name for name in mb.__all__ if inspect.isfunction(getattr(mb, name))}
     missing = public - {function.name for function in FUNCTIONS}
-    assert missing == {"expand", "make_patches", "read_beamspace"}
+    assert missing == {
+        "expand",
+        "make_patches",
+        "make_template_forward",
+        "read_beamspace",
+    }
 
 
 @every()

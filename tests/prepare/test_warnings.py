@@ -59,7 +59,7 @@ def test_forward_for_other_sensor_places(run, case, change):
 
 @every()
 def test_many_channels_missing_from_the_forward(run, case):
-    names = {name: f"EEG {name}" for name in case.inst.ch_names[-20:]}
+    names = {name: f"Lead{name}" for name in case.inst.ch_names[-20:]}
     with warns("20 of 32 good eeg channels are not in the forward"):
         assert_finds(run(case, inst=case.inst.copy().rename_channels(names)), case)
 

@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +29,6 @@ Linear_Transform =
 
 def build_subject(subjects_dir: Path) -> None:
     """Build the subject aside and move it in, so that none is ever half-made."""
-    if find_spec("nilearn") is None:
-        raise ImportError(
-            "The template's cortex comes from nilearn, which is not installed. "
-            "Run 'pip install nilearn', or install this package's 'demo' extra."
-        )
     subjects_dir.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=subjects_dir, prefix=".build-") as scratch:
         draft = Path(scratch) / SUBJECT

@@ -9,9 +9,10 @@ import mne.transforms
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from mne_beamspace._prepare.template.cache import cached
+from mne_beamspace._prepare.template.subject import SUBJECT, build_subject
 from mne_beamspace._utils.checks import check_choice
 from mne_beamspace._utils.logging import Verbose, logger, verbose
-from mne_beamspace.datasets._subject import SUBJECT, build_subject
 
 # Centre in the right hemisphere (MNI) and radius along the white surface, in mm.
 _REGIONS = {
@@ -149,10 +150,13 @@ class Template:
         check_choice("kind", kind, ["sphere", *_CONDUCTIVITIES])
         if kind == "sphere":
             return mne.make_sphere_model(_SPHERE_CENTER, head_radius=None)
-        surfaces = mne.make_bem_model(
-            self.subject, None, _CONDUCTIVITIES[kind], self.subjects_dir
+        model = self.subject, None, _CONDUCTIVITIES[kind], self.subjects_dir
+        return cached(
+            self._folder / "bem" / f"{SUBJECT}-{kind}-bem-sol.fif",
+            lambda: mne.make_bem_solution(mne.make_bem_model(*model)),
+            mne.read_bem_solution,
+            mne.write_bem_solution,
         )
-        return mne.make_bem_solution(surfaces)
 
     @verbose
     def make_forward(
@@ -210,7 +214,7 @@ class Template:
 def load_template(
     subjects_dir: str | os.PathLike[str] | None = None, verbose: Verbose = None
 ) -> Template:
-    """Get the template subject, building it on first use. Needs nilearn.
+    """Get the template subject, building it on first use.
 
     Parameters
     ----------

@@ -1,0 +1,1 @@
+"""The template head, which stands in for a person's MRI."""
