@@ -17,7 +17,7 @@ from mne_beamspace._methods.patches.api import image_patch, make_patches, patch_
 from mne_beamspace._methods.scans.api import mldf, music, mvb
 from mne_beamspace._methods.short.api import gmusic, saffire
 from mne_beamspace._methods.sources.api import find_sources
-from mne_beamspace._methods.sources.result import SourceModel
+from mne_beamspace._methods.sources.result import SourceModel, read_source_model
 from mne_beamspace._prepare.regions import Sphere
 from mne_beamspace._prepare.template.forward import make_template_forward
 from mne_beamspace._solve.expand import expand
@@ -54,6 +54,7 @@ __all__ = [
     "patch_glrt",
     "permutation_test",
     "read_beamspace",
+    "read_source_model",
     "saffire",
     "scan_brain",
     "self_calibrate",

@@ -33,3 +33,10 @@ def dipole_response(info, bem, trans, position, orientation, amplitude=50e-9):
 def peak(stc, forward):
     """The position of a map's highest point."""
     return forward["source_rr"][mb.expand(stc, forward).data[:, 0].argmax()]
+
+
+def projector(vector, inst):
+    """A pending projector of one direction."""
+    row, names = (vector / np.linalg.norm(vector))[None], list(inst.ch_names)
+    data = {"nrow": 1, "ncol": len(names), "row_names": None, "col_names": names}
+    return mne.Projection(data=data | {"data": row}, desc="artifact")

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.credible import CELL, PositionPosterior
 from mne_beamspace._core.interpolation import interpolate
 from mne_beamspace._core.kernel import Sources, safe_inverse
 from mne_beamspace._core.moments import TimeCourse
@@ -22,35 +23,13 @@ from mne_beamspace._core.statistics import Statistics
 LEVEL = 0.95  # as in MNE and Xfit
 
 _N_DRAWS = 1000  # of the position; they give a Gaussian's limits within 2 %
-_CELL = 0.35  # standard deviation of a source about its grid point, in grid spacings
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """Where one dipole may be.
-
-    Attributes
-    ----------
-    grid : Sources
-        The source points.
-    probabilities : ndarray, shape (n_sources,)
-        The probability of each, up to a factor.
-    spacing : float
-        The distance between the points near the dipole.
-    model_error : float
-        A standard deviation along every axis, in metres, that no data can reduce.
-    """
-
-    grid: Sources
-    probabilities: Array
-    spacing: float
-    model_error: float = 0.0
 
 
 def confidence_limits(
     stats: Statistics,
     course: TimeCourse,
-    posterior: Posterior,
+    grid: Sources,
+    posterior: PositionPosterior,
     origin: Array,
     variance: float,
     rotating: bool = False,
@@ -63,8 +42,10 @@ def confidence_limits(
         The data, with any other dipoles nulled.
     course : TimeCourse
         The dipole.
-    posterior : Posterior
-        Where it may be.
+    grid : Sources
+        The source points.
+    posterior : PositionPosterior
+        Where it may be. As in MNE, the error of the head model is left out.
     origin : ndarray, shape (3,)
         The centre of the head, through which the depth axis runs.
     variance : float
@@ -78,7 +59,7 @@ def confidence_limits(
         The volume in m³, the half-widths ``depth``, ``long`` and ``trans`` in m, and
         ``qlong`` and ``qtrans`` in A·m.
     """
-    local = _Linearized.of(stats, course, posterior.grid, rotating)
+    local = _Linearized.of(stats, course, grid, rotating)
     offsets = _draw_offsets(course, posterior, local)
     axes = dipole_axes(course.dipole.position - origin, course.orientation)
     distinct = axes if rotating else axes[:1]
@@ -204,23 +185,21 @@ class _Linearized:
 
 
 def _draw_offsets(
-    course: TimeCourse, posterior: Posterior, local: _Linearized
+    course: TimeCourse, posterior: PositionPosterior, local: _Linearized
 ) -> Array:
     """Draw ``(n_draws, 3)`` true positions, as seen from the dipole."""
     dipole, mass = course.dipole, np.cumsum(posterior.probabilities)
     picks = np.searchsorted(mass, mass[-1] * (np.arange(_N_DRAWS) + 0.5) / _N_DRAWS)
-    centers = posterior.grid.positions[picks] - dipole.position
+    centers = posterior.positions[picks] - dipole.position
     normal = _normal_draws()
-    offsets = centers + normal * np.hypot(
-        _CELL * posterior.spacing, posterior.model_error
-    )
+    offsets = centers + normal * CELL * posterior.spacing
     if isinstance(dipole, Refined):
         values, axes = np.linalg.eigh(local.information)
         # No wider than an even spread over the ball that the peak stands for.
         variances = 1 / np.maximum(values, 5 / dipole.reach**2)
         step = axes @ (variances * (local.score @ axes))
         step /= max(np.linalg.norm(step) / dipole.reach, 1)
-        root = axes * np.sqrt(variances + posterior.model_error**2) @ axes.T
+        root = axes * np.sqrt(variances) @ axes.T
         near = np.linalg.norm(centers, axis=1) <= dipole.reach
         offsets[near] = step + normal[near] @ root
     return offsets

@@ -16,7 +16,6 @@ from mne_beamspace._draw.scene import (
     dipole_color,
     spread,
 )
-from mne_beamspace._prepare.regions import HEMISPHERES
 
 GYRUS_AND_SULCUS = (0.86, 0.66)  # shades of grey
 
@@ -79,13 +78,9 @@ def lay_out(scene: Scene, surface: str) -> list[Hemisphere]:
             "Drawing the cortex needs the subject's FreeSurfer folder. Pass "
             "subjects_dir, or set SUBJECTS_DIR."
         )
-    names = {number: name for name, number in HEMISPHERES.items()}
-    owners = np.repeat([s["id"] for s in scene.src], [s["nuse"] for s in scene.src])
-    masks = [owners == space["id"] for space in scene.src]
     return [
-        _hemisphere(scene, scene.folder, names[space["id"]], space, own, surface)
-        for space, own in zip(scene.src, masks)
-        if not np.isnan(scene.values[own]).all()
+        _hemisphere(scene, scene.folder, part, surface)
+        for part in np.unique(scene.grid.parts[scene.grid.scanned])
     ]
 
 
@@ -106,19 +101,19 @@ def panels(half: Hemisphere) -> list[Hemisphere]:
     ]
 
 
-def _hemisphere(
-    scene: Scene, folder: Path, name: str, space: dict, own: Array, surface: str
-) -> Hemisphere:
+def _hemisphere(scene: Scene, folder: Path, part: int, surface: str) -> Hemisphere:
+    grid = scene.grid
+    name, sources, own = grid.hemispheres[part], grid.vertices[part], grid.parts == part
     white, inflated, mesh = (
         mne.read_surface(folder / "surf" / f"{name}.{kind}", return_dict=True)[2]
         for kind in ("white", "inflated", surface)
     )
-    if len(white["rr"]) != space["np"]:
+    if len(white["rr"]) != grid.n_vertices[part]:
         raise ValueError(f"The surfaces in {folder} are not those of the forward.")
     points, faces = mesh["rr"], mesh["tris"]
     normals = _normals(points, faces)
     values, region = spread(
-        inflated["rr"][space["vertno"]],
+        inflated["rr"][sources],
         scene.values[own],
         scene.region[own],
         inflated["rr"],
@@ -126,7 +121,7 @@ def _hemisphere(
     outlines = [(_outline(points, faces, normals, region), OUTLINE_COLOR)]
     for patch in scene.patches:
         if patch.hemi == name:
-            inside = _patch_mask(patch, space["vertno"], inflated["rr"])
+            inside = _patch_mask(patch, sources, inflated["rr"])
             outlines.append((_outline(points, faces, normals, inside), PATCH_COLOR))
 
     def project(positions: Array) -> tuple[Array, Array, Array]:

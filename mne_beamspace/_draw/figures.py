@@ -44,7 +44,7 @@ def draw(figure: Figure, scene: Scene, surface: str = "inflated") -> Figure:
     colors = scene_colors(scene)
     if scene.folder is None or not shows_anatomy(scene):
         _draw_scatter(figure, scene, colors)
-    elif scene.src.kind == "surface":
+    elif scene.grid.kind == "surface":
         _draw_cortex(figure, scene, colors, surface, scene.folder)
     else:
         _draw_slices(figure, scene, colors, scene.folder / "mri" / "T1.mgz")
@@ -70,10 +70,10 @@ def add_colorbar(figure: Figure, scene: Scene) -> Figure:
 
 def shows_anatomy(scene: Scene) -> bool:
     """Tell whether the subject has the files on which this kind of map is drawn."""
-    if scene.folder is None or scene.src.kind == "discrete":
+    if scene.folder is None or scene.grid.kind == "discrete":
         return False
     surfaces = [f"surf/?h.{kind}" for kind in ("white", "inflated", "curv")]
-    needed = surfaces if scene.src.kind == "surface" else ["mri/T1.mgz"]
+    needed = surfaces if scene.grid.kind == "surface" else ["mri/T1.mgz"]
     return all(any(scene.folder.glob(pattern)) for pattern in needed)
 
 

@@ -4,23 +4,21 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 from scipy.spatial import KDTree
 
 from mne_beamspace._core import Array
-from mne_beamspace._prepare.lead_fields import Region
-from mne_beamspace._prepare.regions import halves, source_positions, subject_of
-from mne_beamspace._solve.analysis import Analysis, analysis_of
-from mne_beamspace._solve.results import SourceMap, region_vertices
-from mne_beamspace._utils.checks import check_type
+from mne_beamspace._draw.shown import Dipoles, listed
+from mne_beamspace._prepare.regions import halves
+from mne_beamspace._solve.grid import Grid
+from mne_beamspace._solve.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
 
-Dipoles: TypeAlias = mne.Dipole | Sequence[mne.Dipole] | None
 Folder = str | os.PathLike[str] | None
 
 DIPOLE_COLORS = ("#0072b2", "#009e73", "#9440c8", "#8c564b", "#cc79a7")
@@ -32,12 +30,6 @@ LEVELS = {0.95: "#f59b14", 0.5: "#d7301f"}  # the colours of credible regions
 
 _FLOOR = 0.3  # of the map's range, below which there is no colour
 _LONE_SOURCE_REACH = 5.0
-_MOST_ARROWS = 8  # more dipoles than this are a cluster, and are drawn as dots
-_VECTORS = (
-    mne.VectorSourceEstimate,
-    mne.VolVectorSourceEstimate,
-    mne.MixedVectorSourceEstimate,
-)
 
 
 @dataclass(frozen=True)
@@ -46,8 +38,8 @@ class Scene:
 
     Attributes
     ----------
-    src : mne.SourceSpaces
-        The forward's source space.
+    grid : Grid
+        The source space.
     points : ndarray, shape (n_sources, 3)
         All its sources.
     values : ndarray, shape (n_sources,)
@@ -70,7 +62,7 @@ class Scene:
         The FreeSurfer subject, if there is one.
     """
 
-    src: mne.SourceSpaces
+    grid: Grid
     points: Array
     values: Array
     region: Array
@@ -123,9 +115,7 @@ class Scene:
 
 
 def make_scene(
-    stc: SourceMap,
-    dipoles: Dipoles,
-    forward: mne.Forward,
+    record: Record,
     subjects_dir: Folder,
     *,
     patches: mne.Label | Sequence[mne.Label] = (),
@@ -133,63 +123,41 @@ def make_scene(
     clim: tuple[float, float] | None = None,
     credible: bool = False,
 ) -> Scene:
-    """Check the user's arguments and move them into MRI coordinates.
+    """Move a record, and the user's other marks, into MRI coordinates.
 
     A posterior shows its credible regions. With ``credible``, so does any other map.
     """
-    if isinstance(stc, _VECTORS):
-        stc = stc.magnitude()
-    check_type("stc", stc, *SourceMap.__args__)
-    check_type("forward", forward, mne.Forward)
-    dipoles = listed("dipoles", dipoles, mne.Dipole)
-    to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
-
-    def moved(points: Sequence[Array] | Array, move: bool = True) -> Array:
-        return mne.transforms.apply_trans(to_mri, np.reshape(points, (-1, 3)), move)
-
-    analysis, values = analysis_of(stc), _on_all_sources(stc, forward)
+    grid, dipoles, moved = record.grid, record.dipoles, record.grid.to_mri
+    values = np.full(len(grid.positions), np.nan)
+    values[grid.scanned] = record.values[:, np.abs(record.values).max(axis=0).argmax()]
     resamples = listed("resamples", resamples, mne.Dipole)
     cloud = [point for dipole in resamples for point in dipole.pos]
-    if is_cluster(dipoles, analysis):
+    if record.of_events:
         cloud, dipoles = cloud + [d.pos[peak_row(d)] for d in dipoles], []
     rows = [(dipole, peak_row(dipole)) for dipole in dipoles]
     flows = [np.copysign(1, d.amplitude[row]) * d.ori[row] for d, row in rows]
-    credible |= clim is None and (analysis.posterior or _is_probability(values))
+    credible |= clim is None and (record.maps_posterior or _is_probability(values))
     if credible:
-        values, clim = _count_regions(values, forward, analysis), (0.5, 2.5)
+        values, clim = _count_regions(values, record), (0.5, 2.5)
     labels = listed("patches", patches, mne.Label, mne.BiHemiLabel)
-    points = 1e3 * moved(source_positions(forward))
+    points = 1e3 * moved(grid.positions)
     positions = 1e3 * moved([dipole.pos[row] for dipole, row in rows])
     region = ~np.isnan(values)
     at_dipoles = values[region][KDTree(points[region]).query(positions)[1]]
     return Scene(
-        forward["src"],
+        grid,
         points,
         values,
         region,
         _limits(values, clim, at_dipoles),
-        "Credible region (probability)" if credible else analysis.quantity,
+        "Credible region (probability)" if credible else record.quantity,
         credible,
         positions,
         moved(flows, move=False),
         1e3 * moved(cloud),
         [half for label in labels for half in halves(label)],
-        _subject_folder(subject_of(forward["src"]) or stc.subject, subjects_dir),
+        _subject_folder(grid.subject, subjects_dir),
     )
-
-
-def listed(name: str, items: Any, *kinds: type) -> list:
-    """Take None, one item or several as a list."""
-    if not isinstance(items, list | tuple):
-        items = [] if items is None else [items]
-    for item in items:
-        check_type(name, item, *kinds)
-    return list(items)
-
-
-def is_cluster(dipoles: Sequence[mne.Dipole], analysis: Analysis) -> bool:
-    """Tell single events from the sources of one response."""
-    return analysis.single_events or len(dipoles) > _MOST_ARROWS
 
 
 def peak_row(dipole: mne.Dipole) -> int:
@@ -218,44 +186,22 @@ def spread(
     return mean, covered & region[nearest[:, 0]]
 
 
-def _on_all_sources(stc: SourceMap, forward: mne.Forward) -> Array:
-    """Take the map at the time of its peak, with NaN for the sources that it lacks."""
-    subject = subject_of(forward["src"])
-    vertices = region_vertices(Region.of(forward, None))
-    masks = [np.isin(all_, own) for all_, own in zip(vertices, stc.vertices)]
-    if (
-        len(vertices) != len(stc.vertices)
-        or sum(mask.sum() for mask in masks) != len(stc.data)
-        or (subject and stc.subject and subject != stc.subject)
-    ):
-        raise ValueError(
-            "stc has sources that are not the forward's. Pass the forward from which "
-            "the map was computed."
-        )
-    if np.iscomplexobj(stc.data) or not np.isfinite(stc.data).all():
-        raise ValueError("stc must hold real, finite values to be drawn.")
-    values = np.full(forward["nsource"], np.nan)
-    values[np.concatenate(masks)] = stc.data[:, np.abs(stc.data).max(axis=0).argmax()]
-    return values
-
-
 def _is_probability(values: Array) -> bool:
     """Tell a posterior, which is too sharp to be seen on a linear scale."""
     return bool(np.nanmin(values) >= 0 and abs(np.nansum(values) - 1) < 1e-5)
 
 
-def _count_regions(values: Array, forward: mne.Forward, analysis: Analysis) -> Array:
+def _count_regions(values: Array, record: Record) -> Array:
     """Count the credible regions, of one source at a time, that hold each point."""
     counts, mass = 0 * values, np.nan_to_num(values)
-    if not analysis.whereabouts and not analysis.posterior:
+    if not record.posteriors and not record.maps_posterior:
         ordered = np.sort(mass)[::-1]
         held = np.searchsorted(ordered.cumsum(), np.array([*LEVELS]) * mass.sum())
         counts += np.sum(mass >= ordered[held, None], axis=0)
-    tree = KDTree(source_positions(forward))
-    for own in analysis.whereabouts:
-        sources = tree.query(own.positions)[1]
-        inside = np.sum([own.credible_set(level) for level in LEVELS], axis=0)
-        counts[sources] = np.maximum(counts[sources], inside)
+    scanned = record.grid.scanned
+    for index in range(len(record.posteriors)):
+        inside = np.sum([record.credible_set(index, level) for level in LEVELS], axis=0)
+        counts[scanned] = np.maximum(counts[scanned], inside)
     return counts + 0.01 * mass / (mass.max() or 1)  # so that the peak stays the peak
 
 

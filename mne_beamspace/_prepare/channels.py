@@ -66,7 +66,8 @@ def common_channels(
         )
     offered = set(info.ch_names if within is None else within) - bads
     _check_coverage(info, offered, forward, covariances)
-    _check_sensors(info, forward, names)
+    _check_electrodes(info, forward, names)
+    check_sensors(info, forward["info"], names)
     _check_covariance_units(info, names, covariances)
     return names
 
@@ -215,12 +216,19 @@ def _check_covariance_units(
         check_units(channel_types(info, names), amplitudes, "a covariance", low=True)
 
 
-def _check_sensors(info: mne.Info, forward: mne.Forward, names: Sequence[str]) -> None:
-    model, is_eeg = forward["info"], channel_types(info, names) == "eeg"
-    if eeg := list(compress(names, is_eeg)):
-        places = stated_places(model, eeg)
+def _check_electrodes(
+    info: mne.Info, forward: mne.Forward, names: Sequence[str]
+) -> None:
+    if eeg := list(compress(names, channel_types(info, names) == "eeg")):
+        places = stated_places(forward["info"], eeg)
         check_cap(eeg, places)
         check_around_brain(eeg, places, source_positions(forward))
+
+
+def check_sensors(info: mne.Info, model: mne.Info, names: Sequence[str]) -> None:
+    """Compare the sensors of the data with those of a forward or of an earlier fit."""
+    is_eeg = channel_types(info, names) == "eeg"
+    if eeg := list(compress(names, is_eeg)):
         check_places(info, model, eeg, meg=False)
     if not (meg := list(compress(names, ~is_eeg))):
         return

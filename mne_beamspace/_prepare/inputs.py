@@ -14,6 +14,7 @@ from mne_beamspace._prepare.design_record import DesignRecord, record_of
 from mne_beamspace._prepare.dimension import Sizing, choose_sizing
 from mne_beamspace._prepare.forwards import forward_for
 from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._prepare.measurement import Measurement, measurement_class
 from mne_beamspace._prepare.noise.contrast import ContrastData
 from mne_beamspace._prepare.noise.events import SingleEvents
 from mne_beamspace._prepare.noise.given import (
@@ -57,6 +58,8 @@ class Inputs:
         The way in which the beamspace is designed and cut.
     options : Options
         The keywords, as they came.
+    measurement : Measurement
+        The response at the channels, for the record.
     """
 
     info: mne.Info
@@ -65,6 +68,7 @@ class Inputs:
     sensors: Space
     sizing: Sizing
     options: Options
+    measurement: Measurement
 
 
 def read_inputs(
@@ -83,7 +87,7 @@ def read_inputs(
         if isinstance(inst, mne.Covariance):
             hint = "Pass a covariance of the band without induced, and a noise_cov."
         check_type("With induced, the data", inst, mne.BaseEpochs, hint=hint)
-    first = None
+    first = data = None
     if options.contrast is not None:
         inst, first = select_conditions(inst, options.contrast)
     info = _stated_info(options) if isinstance(inst, mne.Covariance) else inst.info
@@ -113,7 +117,8 @@ def read_inputs(
         else:
             noise = _default_model(data, info, noise_cov, options.single_events)
     sizing = choose_sizing(options.beamspace, published)
-    return Inputs(info, noise, region, sensors, sizing, options)
+    measurement = measurement_class(options)(info, sensors, data, first, options)
+    return Inputs(info, noise, region, sensors, sizing, options, measurement)
 
 
 def usable_channels(

@@ -1,7 +1,7 @@
 """Compute lead fields between the grid's points, from the head model."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import mne
@@ -34,6 +34,7 @@ class HeadModel:
     info: mne.Info
     bem: mne.bem.ConductorModel
     mri_to_head: mne.transforms.Transform
+    _latest: dict[str, Lattice] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(
@@ -62,9 +63,13 @@ class HeadModel:
         around = lattice_around(anchors.positions, radius)
         points = np.vstack([anchors.positions, around[allowed(around)]])
         points, gain = self._fields(points, anchors, space)
-        return Lattice(
-            points, gain, space.source_rank, radius, max(spacing, radius / 2), allowed
-        )
+        parts = space.source_rank, radius, max(spacing, radius / 2), allowed
+        self._latest["channels"] = Lattice(points, gain, *parts)
+        return Lattice(points, gain @ space.matrix.T, *parts)
+
+    def channel_gain(self, anchor: Sources, position: Array) -> Array:
+        """Get the ``(3, n_channels)`` lead field at a place in the latest lattice."""
+        return self._latest["channels"].sources(anchor, position[None]).gain[0]
 
     def _fields(
         self, points: Array, anchors: Region, space: Space
@@ -76,13 +81,11 @@ class HeadModel:
         compensable = bool(grade and info["comps"])
         # A forward does not record whether it was made with the reference channels.
         for ignore_ref in [False, True] if compensable else [True]:
-            gain = (
-                point_fields(
-                    info, space.ch_names, points, self.bem, self.mri_to_head, ignore_ref
-                )
-                @ space.matrix.T
+            gain = point_fields(
+                info, space.ch_names, points, self.bem, self.mri_to_head, ignore_ref
             )
-            mismatch = _mismatch(anchors.sources(space), gain[: len(anchors)])
+            mapped = gain[: len(anchors)] @ space.matrix.T
+            mismatch = _mismatch(anchors.sources(space), mapped)
             if mismatch <= _MAX_MISMATCH:
                 inside = np.isfinite(gain.sum(axis=(1, 2)))
                 return points[inside], gain[inside]

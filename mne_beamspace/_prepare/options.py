@@ -1,6 +1,7 @@
 """The keywords that all localizers share, as one value."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import TypeAlias
 
 import mne
@@ -12,6 +13,8 @@ from mne_beamspace._prepare.lattice import BemLike, TransLike
 from mne_beamspace._prepare.stated_rank import Rank
 
 NoiseLike: TypeAlias = mne.Covariance | str | None
+
+_MAX_HEAD_ERROR = 0.05  # metres; a larger number is one of millimetres
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +34,17 @@ class Options:
     induced: bool = False
     fmin: float | None = None
     fmax: float | None = None
+    head_error: float | None = None
     single_events: bool = False  # no keyword: the epochs need not share a response
+
+    def __post_init__(self) -> None:
+        """Refuse a ``head_error`` that cannot be one."""
+        error = 0.0 if self.head_error is None else self.head_error
+        if not isinstance(error, Real) or not 0 <= float(error) <= _MAX_HEAD_ERROR:
+            raise ValueError(
+                f"head_error must be in metres, from 0 to {_MAX_HEAD_ERROR}, got "
+                f"{error!r}. For 5 mm, give 0.005."
+            )
 
     @property
     def band(self) -> Band:

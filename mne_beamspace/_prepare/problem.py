@@ -18,6 +18,7 @@ from mne_beamspace._core.statistics import Estimator, Trials
 from mne_beamspace._prepare.inputs import Inputs, Instance, read_inputs
 from mne_beamspace._prepare.lattice import HeadModel
 from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._prepare.measurement import Measurement
 from mne_beamspace._prepare.noise.model import NoiseModel, Projected, Samples
 from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.recording import check_instance
@@ -57,6 +58,8 @@ class Problem:
         The numbers of samples behind the noise estimate.
     options : Options
         The user's keywords, for the record of the analysis.
+    measurement : Measurement
+        The response at the channels, likewise.
     """
 
     method: Method
@@ -70,6 +73,7 @@ class Problem:
     head: HeadModel | None
     samples: Samples
     options: Options
+    measurement: Measurement
 
     @property
     def n_independent(self) -> float:
@@ -150,6 +154,7 @@ def make_problem(
         head,
         samples,
         inputs.options,
+        inputs.measurement,
     )
 
 

@@ -75,7 +75,7 @@ def read_recording(
     window = find_window(inst.times, inst.info["sfreq"], tmin, tmax)
     data = read_data(inst, names)
     data = data if data.ndim == 3 else data[None]
-    samples = _spread_samples(data)
+    samples = spread_samples(data)
     live = live_channels(inst.info, names, samples)
     if not live.all():
         data, samples = data[:, live], samples[live]
@@ -195,7 +195,8 @@ def _epochs_data(epochs: mne.BaseEpochs) -> Array:
     return epochs.get_data(copy=False, verbose="error")
 
 
-def _spread_samples(data: Array) -> Array:
+def spread_samples(data: Array) -> Array:
+    """Take enough samples of ``(n_epochs, n_channels, n_times)`` to show the rank."""
     n_epochs, n_channels, n_times = data.shape
     count = -(-_SAMPLES_PER_CHANNEL * n_channels // n_epochs)
     picks = np.linspace(0, n_times - 1, min(max(count, 2), n_times)).round().astype(int)

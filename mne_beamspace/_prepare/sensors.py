@@ -60,6 +60,11 @@ class Space:
         """Map a symmetric matrix over the channels, such as a covariance."""
         return self.matrix @ matrix @ self.matrix.T
 
+    def project(self, data: Array) -> Array:
+        """Keep the part of channels' data that lies in a scaled sensor space."""
+        variances = np.array([_UNITS[kind] ** 2 for kind in self.kinds])
+        return (self.matrix * variances).T @ (self.matrix @ data)
+
     def then(self, rows: Array) -> "Space":
         """Follow this map by another."""
         return replace(self, matrix=rows @ self.matrix, rank=min(self.rank, len(rows)))

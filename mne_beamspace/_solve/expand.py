@@ -6,16 +6,10 @@ import mne
 import numpy as np
 
 from mne_beamspace._prepare.lead_fields import Region
-from mne_beamspace._prepare.regions import subject_of
-from mne_beamspace._solve.results import region_vertices
+from mne_beamspace._solve.grid import VECTOR_MAPS, Grid, SourceMap
+from mne_beamspace._solve.record import record_behind
 from mne_beamspace._utils.checks import check_memory, check_type
 from mne_beamspace._utils.logging import Verbose, verbose
-
-_CLASSES = {
-    "surface": (mne.SourceEstimate, mne.VectorSourceEstimate),
-    "mixed": (mne.MixedSourceEstimate, mne.MixedVectorSourceEstimate),
-    "volume": (mne.VolSourceEstimate, mne.VolVectorSourceEstimate),
-}
 
 _Estimate = TypeVar("_Estimate", bound=mne.SourceEstimate)
 
@@ -45,25 +39,13 @@ def expand(stc: _Estimate, forward: mne.Forward, verbose: Verbose = None) -> _Es
     Zero is the most significant of p-values. Expand ``1 - p`` in their place.
     """
     hint = "Of a localizer's two results, pass the first."
-    check_type(
-        "stc", stc, *(kind for pair in _CLASSES.values() for kind in pair), hint=hint
-    )
-    vertices = region_vertices(Region.of(forward, None))
-    src, subject = forward["src"], subject_of(forward["src"])
-    inside = np.concatenate([np.isin(*pair) for pair in zip(vertices, stc.vertices)])
-    if (
-        not isinstance(stc, _CLASSES.get(src.kind, _CLASSES["volume"]))
-        or len(vertices) != len(stc.vertices)
-        or inside.sum() != len(stc.data)
-        or (subject and stc.subject and subject != stc.subject)
-    ):
-        raise ValueError(
-            f"stc, a {type(stc).__name__} of subject {stc.subject!r}, has sources that "
-            f"are not in this {src.kind} forward of subject {subject!r}. Pass the "
-            "forward from which it was computed."
-        )
+    check_type("stc", stc, *SourceMap.__args__, *VECTOR_MAPS, hint=hint)
+    grid = Grid.of(Region.of(forward, None))
+    inside = grid.find(stc)
     shape = (len(inside), *stc.data.shape[1:])
     check_memory("stc on all sources", shape, "Crop or decimate it first.")
     data = np.zeros(shape, stc.data.dtype)
     data[inside] = stc.data
-    return type(stc)(data, vertices, stc.tmin, stc.tstep, stc.subject or subject)
+    subject, record = stc.subject or grid.subject, record_behind(stc)
+    whole = type(stc)(data, grid.scanned_vertices(), stc.tmin, stc.tstep, subject)
+    return record.behind(whole) if record else whole

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.credible import HEAD_ERROR, Whereabouts
-from mne_beamspace._core.limits import Posterior, confidence_limits, flattened_evidence
+from mne_beamspace._core.credible import HEAD_ERROR, PositionPosterior
+from mne_beamspace._core.limits import confidence_limits, flattened_evidence
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.moments import TimeCourse
 from mne_beamspace._core.noise.estimators import FixedNoise
@@ -19,10 +19,10 @@ from mne_beamspace._prepare.lattice import HeadModel
 from mne_beamspace._prepare.problem import Problem
 
 VAGUE = 0.02  # metres; a position with wider limits says little
+MAX_SPACING = 0.02  # metres; points farther apart are single places, and no grid
 
 _ORIGIN = np.array([0.0, 0.0, 0.04])  # MNE's default for the centre of a head
 _EEG_ERROR = 1.25  # times the error, for a skull that conducts twice or half as well
-_MAX_SPACING = 0.02  # metres; points farther apart are single places, and no grid
 _N_EPOCHS = 16  # whose residuals give the level of the noise within a few percent
 
 
@@ -36,7 +36,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Judge:
+class LimitEstimator:
     """Gives the limits of any number of dipoles that were fitted in one problem.
 
     The attributes are as in :func:`~mne_beamspace._core.limits.confidence_limits`.
@@ -45,20 +45,22 @@ class Judge:
     problem: Problem
     origin: Array
     variance: float
-    model_error: float
 
     @classmethod
-    def of(cls, problem: Problem, variance: float, model_error: float = 0.0) -> "Judge":
+    def of(cls, problem: Problem, variance: float) -> "LimitEstimator":
         """Find the centre of the head, once for all the dipoles."""
-        return cls(problem, head_origin(problem.head), variance, model_error)
+        return cls(problem, head_origin(problem.head), variance)
 
     def __call__(self, stats: Statistics, course: TimeCourse, mass: Array) -> Limits:
-        """Judge a dipole by its posterior, on data from which any others are nulled."""
-        problem, variance = self.problem, self.variance
-        spacing = grid_spacing(problem, course.dipole)
-        posterior = Posterior(problem.sources, mass, spacing, self.model_error)
+        """Get a dipole's limits from its posterior, with any others nulled."""
+        problem, variance, turns = (
+            self.problem,
+            self.variance,
+            self.problem.method.turns,
+        )
+        posterior = position_posterior(problem, course.dipole, mass)
         conf = confidence_limits(
-            stats, course, posterior, self.origin, variance, problem.method.turns
+            stats, course, problem.sources, posterior, self.origin, variance, turns
         )
         nfree = np.full(len(course.misfit), course.n_free)
         # A covariance's excess lacks the noise, which its mean sample holds too.
@@ -71,29 +73,13 @@ def find_limits(
     stats: Statistics,
     courses: Sequence[TimeCourse],
     probabilities: Sequence[Array],
-    model_error: float = 0.0,
 ) -> list[Limits]:
-    """Judge dipoles that were fitted together to the average of all the epochs.
-
-    Parameters
-    ----------
-    problem : Problem
-        The problem. Each dipole's ``index`` counts the sources of its region.
-    stats : Statistics
-        The data to which the time courses were fitted.
-    courses : sequence of TimeCourse
-        The dipoles, on the grid or refined.
-    probabilities : sequence of ndarray, shape (n_sources,)
-        The posterior of each over ``problem.sources``, up to a factor.
-    model_error : float
-        A standard deviation of the position along every axis, in metres, to allow for
-        errors of the head model. MNE allows for none.
-    """
+    """Get the limits of dipoles that were fitted together, from their posteriors."""
     dipoles, turns = [course.dipole for course in courses], problem.method.turns
     variance = noise_variance(problem, without(stats, dipoles, turns))
-    judge = Judge.of(problem, variance, model_error)
+    estimate = LimitEstimator.of(problem, variance)
     return [
-        judge(without_others(stats, dipoles, i, turns), course, mass)
+        estimate(without_others(stats, dipoles, i, turns), course, mass)
         for i, (course, mass) in enumerate(zip(courses, probabilities, strict=True))
     ]
 
@@ -116,14 +102,16 @@ def position_evidence(
     return flattened_evidence(scan, rest, dipoles[index].source.gain[0])
 
 
-def find_whereabouts(
-    problem: Problem, dipole: Found, posterior: Array, head_error: float = HEAD_ERROR
-) -> Whereabouts:
+def position_posterior(
+    problem: Problem, dipole: Found, probabilities: Array
+) -> PositionPosterior:
     """Join a dipole's posterior to the errors of the grid and of the head model."""
+    stated = problem.options.head_error
+    error = HEAD_ERROR if stated is None else float(stated)
     if "eeg" in problem.space.kinds:
-        head_error *= _EEG_ERROR
-    spacing = grid_spacing(problem, dipole)
-    return Whereabouts(problem.sources.positions, posterior, spacing, head_error)
+        error *= _EEG_ERROR
+    spacing = min(problem.region.spacing_at(dipole.index), MAX_SPACING)
+    return PositionPosterior(problem.sources.positions, probabilities, spacing, error)
 
 
 def widest_limit(dipole: mne.Dipole) -> Array:
@@ -153,11 +141,6 @@ def noise_variance(problem: Problem, stats: Statistics) -> float:
         fitted = measured * precisions.mean() * len(stats.whitener) / stats.n_samples
         measured /= max(1 - fitted, 0.5)
     return float(measured if measured > 1e-6 else 1.0) / (len(windows) - 1)
-
-
-def grid_spacing(problem: Problem, dipole: Found) -> float:
-    """Measure the distance between the source points around a dipole."""
-    return min(problem.region.spacing_at(dipole.index), _MAX_SPACING)
 
 
 def head_origin(head: HeadModel | None) -> Array:

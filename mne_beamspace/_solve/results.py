@@ -1,77 +1,89 @@
-"""From arrays back to MNE objects."""
+"""From a solved problem to its record, and to MNE objects."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any
 
 import mne
 import numpy as np
 from scipy.special import softmax
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.credible import Whereabouts
 from mne_beamspace._core.moments import TimeCourse, fit_time_courses
-from mne_beamspace._core.search import Fit
+from mne_beamspace._core.refine import Refined
+from mne_beamspace._core.search import Fit, Found
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.problem import Problem
-from mne_beamspace._prepare.regions import HEMISPHERES, subject_of
-from mne_beamspace._solve.analysis import described
 from mne_beamspace._solve.diagnostics import check_evidence, check_fit
+from mne_beamspace._solve.grid import Grid, SourceMap
 from mne_beamspace._solve.limits import (
     Limits,
     find_limits,
-    find_whereabouts,
     position_evidence,
+    position_posterior,
 )
-from mne_beamspace._utils.logging import logger
+from mne_beamspace._solve.record import Record, Traces
+from mne_beamspace._utils.logging import current_log, logger
 
-SourceMap: TypeAlias = (
-    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
-)
 Localization = tuple[SourceMap, list[mne.Dipole]]
 
 
-def region_vertices(region: Region) -> list[Array]:
-    """List the region's vertices in each part of the source space."""
-    src = region.forward["src"]
-    inside = np.zeros(region.forward["nsource"], dtype=bool)
-    inside[region.indices] = True
-    masks = np.split(inside, np.cumsum([s["nuse"] for s in src])[:-1])
-    vertices = [s["vertno"][mask] for s, mask in zip(src, masks)]
-    if src.kind == "surface" and len(src) == 1:
-        vertices.insert(int(src[0]["id"] == HEMISPHERES["lh"]), np.zeros(0, dtype=int))
-    return vertices
-
-
-def make_stc(
-    region: Region, values: Array, tmin: float = 0.0, tstep: float = 1.0
-) -> SourceMap:
-    """Put ``(n_sources,)`` or ``(n_sources, n_times)`` values on a region."""
-    src = region.forward["src"]
-    classes = {"surface": mne.SourceEstimate, "mixed": mne.MixedSourceEstimate}
-    return classes.get(src.kind, mne.VolSourceEstimate)(
-        np.reshape(values, (len(region), -1)),
-        region_vertices(region),
-        tmin=tmin,
-        tstep=tstep,
-        subject=subject_of(src),
-    )
-
-
-def make_map(
+def make_record(
     problem: Problem,
     values: Array,
     quantity: str | None = None,
-    whereabouts: Sequence[Whereabouts] = (),
-    posterior: bool = False,
-) -> SourceMap:
-    """Put one value on each source, at the middle of the window."""
-    tstep = 1 / problem.trials.sfreq if problem.trials else 1.0
-    middle = problem.times[len(problem.times) // 2]
-    stc = make_stc(problem.region, values, middle, tstep)
-    quantity = quantity or f"Score of {problem.method.name} (no unit)"
-    return described(stc, problem, quantity, whereabouts, posterior)
+    *,
+    fitted: Array | None = None,
+    method: str | None = None,
+    **findings: Any,
+) -> Record:
+    """Record a map and what else was found, with the data and settings behind them.
+
+    Values without a time axis are put at the middle of the window. ``fitted`` is the
+    field at the channels in the window, with a first axis if there are many traces.
+    """
+    measurement, times = problem.measurement, problem.times
+    method, has_traces = method or problem.method.name, problem.trials is not None
+    keywords = {**vars(problem.method), **vars(problem.options), "method": method}
+    return Record(
+        grid=Grid.of(problem.region),
+        values=np.reshape(values, (len(problem.region), -1)),
+        tmin=float(times[0] if np.ndim(values) == 2 else times[len(times) // 2]),
+        tstep=1 / measurement.info["sfreq"] if has_traces else 1.0,
+        quantity=quantity or f"Score of {method} (no unit)",
+        info=measurement.info.copy(),
+        ch_names=problem.space.ch_names,
+        traces=_traces(problem, fitted) if has_traces else None,
+        fingerprints=measurement.fingerprints() if has_traces else [],
+        settings={name: _plain(value) for name, value in keywords.items()},
+        log=current_log(),
+        **findings,
+    )
+
+
+def channel_gains(problem: Problem, dipoles: Sequence[Found]) -> list[Array]:
+    """Get each dipole's ``(3, n_channels)`` lead field, along the axes of the head."""
+    region, space = problem.region, problem.space
+    picks, places = np.unique([d.index for d in dipoles], return_inverse=True)
+    points = Region(region.forward, region.indices[picks.astype(int)])
+    if len(points) == 0:
+        return []
+    anchors = points.sources(replace(space, matrix=np.eye(len(space.ch_names))))
+    return [
+        problem.head.channel_gain(anchors[[place]], dipole.position)
+        if problem.head and isinstance(dipole, Refined)
+        else anchors.axes[place].T @ anchors.gain[place]
+        for dipole, place in zip(dipoles, places)
+    ]
+
+
+def dipole_fields(problem: Problem, courses: Sequence[TimeCourse]) -> Array:
+    """Get the ``(n_dipoles, n_channels, n_times)`` fields of dipoles."""
+    gains = channel_gains(problem, [course.dipole for course in courses])
+    return np.array(
+        [g.T @ c.orientation.T * c.amplitude for g, c in zip(gains, courses)]
+    )
 
 
 def make_dipole(
@@ -113,14 +125,52 @@ def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
         make_dipole(course, problem.times, own, name)
         for course, own in zip(courses, limits)
     ]
-    whereabouts = [
-        find_whereabouts(problem, dipole, own)
-        for own, dipole in zip(posteriors, ordered.dipoles)
-    ]
-    if problem.method.maps_posterior and fit.scans:
+    values, quantity = fit.values, None
+    if maps_posterior := bool(problem.method.maps_posterior and fit.scans):
         values = np.mean([scan.posterior() for scan in fit.scans], axis=0)
-        return make_map(problem, values, "Probability", whereabouts, True), dipoles
-    return make_map(problem, fit.values, whereabouts=whereabouts), dipoles
+        quantity = "Probability"
+    # The last step of a search has weighed only some of the sources.
+    weighed_all = len(problem.sources) == len(problem.region)
+    return make_record(
+        problem,
+        values,
+        quantity,
+        fitted=dipole_fields(problem, courses).sum(axis=0),
+        maps_posterior=maps_posterior,
+        evidence=np.max(evidence, axis=0) if weighed_all else None,
+        dipoles=dipoles,
+        posteriors=[
+            position_posterior(problem, dipole, own).compact()
+            for dipole, own in zip(ordered.dipoles, posteriors)
+        ],
+    ).localization()
+
+
+def _traces(problem: Problem, fitted: Array | None) -> Traces:
+    measurement, trials = problem.measurement, problem.trials
+    assert trials is not None
+    measured = measurement.traces(trials.precisions)
+    if fitted is not None and measurement.is_field:
+        fitted = measurement.sensors.project(fitted.reshape(-1, *fitted.shape[-2:]))
+    return Traces(
+        description=measurement.description,
+        times=trials.times,
+        window=trials.mask(trials.window),
+        quiet=trials.quiet,
+        measured=measured,
+        fitted=fitted if measurement.is_field else None,
+        nave=trials.nave * max(round(trials.precisions.sum() / len(measured)), 1),
+    )
+
+
+def _plain(value: Any) -> Any:
+    """Reduce a keyword's value to what JSON can hold."""
+    if type(value) in (list, tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return (
+        value if isinstance(value, str | int | float | None) else type(value).__name__
+    )
 
 
 def _evidence(

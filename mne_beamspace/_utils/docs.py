@@ -75,6 +75,12 @@ induced : bool
 fmin, fmax : float | None
     The band in Hz, for ``induced``.
 """,
+    "head_error": """
+head_error : float | None
+    The typical distance, in metres, by which the head model misplaces the brain. It
+    widens the credible radii and regions, and changes nothing else. ``None`` is 3 mm.
+    With EEG it is taken 1.25 times, for the unknown conductivity of the skull.
+""",
     "rng": """
 rng : int | numpy.random.Generator | None
     The seed or generator.

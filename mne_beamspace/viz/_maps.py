@@ -9,7 +9,8 @@ import numpy as np
 
 from mne_beamspace._draw.brain import draw_brain
 from mne_beamspace._draw.curves import finish
-from mne_beamspace._draw.scene import Dipoles, Folder, Scene, make_scene
+from mne_beamspace._draw.scene import Folder, Scene, make_scene
+from mne_beamspace._draw.shown import Dipoles, shown_record
 from mne_beamspace._methods.beamspace.api import Beamspace
 from mne_beamspace._solve.results import SourceMap
 from mne_beamspace._utils.checks import check_choice, check_type
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 def plot_localization(
     stc: SourceMap,
     dipoles: Dipoles,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     *,
     subjects_dir: Folder = None,
     patches: mne.Label | Sequence[mne.Label] = (),
@@ -50,9 +51,9 @@ def plot_localization(
     dipoles : list of mne.Dipole | mne.Dipole | None
         The dipoles. Each arrow shows the flow of current when the moment is largest.
         Single events are drawn as dots.
-    forward : mne.Forward
-        The forward from which the map came. It supplies the subject and the transform
-        between head and MRI.
+    forward : mne.Forward | None
+        The forward from which the map came. It is needed only if the map has been
+        changed or read from a file.
     subjects_dir : path-like | None
         The FreeSurfer subjects' folder. ``None`` is MNE's ``SUBJECTS_DIR``.
     patches : mne.Label | list of mne.Label
@@ -83,9 +84,7 @@ def plot_localization(
     """
     check_type("bootstrap", bootstrap, Bootstrap, type(None))
     scene = make_scene(
-        stc,
-        dipoles,
-        forward,
+        shown_record(stc, dipoles, forward),
         subjects_dir,
         patches=patches,
         resamples=bootstrap and bootstrap.dipoles,
@@ -127,7 +126,7 @@ def plot_gain(
     """
     check_type("beamspace", beamspace, Beamspace)
     gain = beamspace.gain(forward)
-    scene = make_scene(gain, None, forward, subjects_dir, clim=(0, 1))
+    scene = make_scene(shown_record(gain, None, forward), subjects_dir, clim=(0, 1))
     scene = replace(scene, quantity="Energy passed (fraction)")
     if (designed := beamspace._record.find(forward)) is not None:
         scene = replace(scene, region=np.isin(range(forward["nsource"]), designed))
@@ -139,12 +138,12 @@ def _render(
 ) -> "mne.viz.Brain | Figure":
     check_choice("surface", surface, ["inflated", "white", "pial"])
     check_choice("backend", backend, ["3d", "matplotlib"])
-    if scene.src.kind == "surface" and backend == "3d":
+    if scene.grid.kind == "surface" and backend == "3d":
         return draw_brain(scene, surface, show)
-    if scene.src.kind == "surface" and scene.folder is None:
+    if scene.grid.kind == "surface" and scene.folder is None:
         warn("Drawing the sources as points. For the cortex, pass subjects_dir.")
-    elif scene.src.kind != "surface" and scene.patches:
-        warn(f"Patches are not drawn on a {scene.src.kind} source space.")
+    elif scene.grid.kind != "surface" and scene.patches:
+        warn(f"Patches are not drawn on a {scene.grid.kind} source space.")
 
     import matplotlib.pyplot as plt
 

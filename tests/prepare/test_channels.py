@@ -28,6 +28,7 @@ def test_the_table_has_every_function_that_takes_data():
         "make_patches",
         "make_template_forward",
         "read_beamspace",
+        "read_source_model",
     }
 
 

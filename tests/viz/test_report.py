@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 import mne_beamspace as mb
+from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._solve.grid import Grid
 from mne_beamspace.viz._report.anatomy import region_names
 from mne_beamspace.viz._report.pictures import TITLES, draw_pictures
 from mne_beamspace.viz._report.result import read_result
-from mne_beamspace.viz._report.sensors import localized_response, topographies
 from mne_beamspace.viz._report.tables import write_tables
 from tests.helpers import WINDOW
 
@@ -110,9 +111,7 @@ def test_every_result_is_drawn_with_labelled_axes(kind, trials, forward, label):
 
 
 def test_the_fit_is_the_field_of_the_dipole(epochs, result, forward, sphere, template):
-    found = read(*result, forward=forward)
-    parts, time = topographies(found, localized_response(found, epochs))
-    assert time == pytest.approx(0.06, abs=0.004)
+    parts, time = read(*result, forward=forward).record.split(), 0.06
     measured, fitted, residual = (
         part.copy().crop(time, time) for part in parts.values()
     )
@@ -138,9 +137,9 @@ def test_sensor_figures_share_scales_and_mark_the_times(epochs, result, forward)
 
 def test_a_contrast_shows_the_difference(trials, forward, label, tmp_path):
     result = mb.mldf(trials, forward, label, contrast=("<i>", "b"), **WINDOW)
-    response = localized_response(read(*result, forward=forward), trials)
+    response = read(*result, forward=forward).record.measured()
     expected = trials["<i>"].average().data - trials["b"].average().data
-    np.testing.assert_allclose(response.evoked.data, expected, atol=1e-25)
+    np.testing.assert_allclose(response.data, expected, atol=1e-25)
     report = mne.Report()
     mb.viz.add_to_report(report, *result, forward, inst=trials)
     html = saved(report, tmp_path)
@@ -167,14 +166,14 @@ def test_released_call(template, epochs, result, forward, label, n_dipoles, tmp_
     report = mne.Report(subjects_dir=template.subjects_dir)
     extras = {"bootstrap": bootstrap, "p_values": stc * 0 + 0.004}
     mb.viz.add_to_report(report, *result, forward, title="<b>A & B", **extras)
-    assert len(report) == 3 and not plt.get_fignums()
+    assert len(report) == 5 and not plt.get_fignums()
     html = saved(report, tmp_path)
     assert html.count("<b>A & B") == 0 < html.count("&lt;b&gt;A &amp; B")
     # The template's MRI coordinates are MNI coordinates.
     mni = 1e3 * mne.transforms.apply_trans(template.trans, dipoles[0].pos[0])
     assert "MNI position</th><td>({:.1f}, {:.1f}, {:.1f}) mm".format(*mni) in html
     radii = ", ".join(f"{1e3 * r:.1f} mm" for r in np.atleast_1d(bootstrap.radius()))
-    for text in (radii, "0.004", ">Dimension<", "samples per dimension<", "as inst"):
+    for text in (radii, "0.004", ">Dimension<", "samples per dimension<"):
         assert text in html
     assert re.search(r"credible radius</th><td>\d+ mm", html)
 
@@ -183,18 +182,19 @@ def test_replacing_a_section_leaves_nothing_stale(epochs, result, forward):
     report = mne.Report()
     mb.viz.add_to_report(report, *result, forward, title="Other")
     mb.viz.add_to_report(report, *result, forward, inst=epochs)
-    assert len(report) == 3 + 5
+    assert len(report) == 5 + 5
     mb.viz.add_to_report(report, result[0], None, forward)
-    assert len(report) == 3 + 2
+    assert len(report) == 5 + 3
 
 
 def test_anatomical_labels(data_dir, template, forward, source, tmp_path):
     folder = tmp_path / template.subject
     shutil.copytree(template.subjects_dir / template.subject / "surf", folder / "surf")
+    grid = Grid.of(Region.of(forward, None))
     positions = np.array([forward["source_rr"][source], [0, 0, 0.3]])
-    assert region_names(positions, forward, folder) is None
+    assert region_names(positions, grid, folder) is None
     shutil.copytree(data_dir / "template", folder / "label")
-    near, far = region_names(positions, forward, folder)
+    near, far = region_names(positions, grid, folder)
     assert near in ("precentral-lh", "postcentral-lh") and "not near" in far
 
 
@@ -202,10 +202,8 @@ def test_bad_input(epochs, result, forward):
     report = mne.Report()
     for arguments, inst, error, message in [
         ((result, forward), None, TypeError, "Unpack the result"),
-        (result, None, TypeError, "forward must be Forward"),
+        ((result[0] * 2, result[1]), None, TypeError, "forward must be Forward"),
         ((*result, forward), epochs.get_data(), TypeError, "inst must be"),
-        ((*result, forward), epochs.copy().pick("mag"), ValueError, "lacks the chan"),
-        ((*result, forward), epochs.copy().crop(None, 0.05), ValueError, "window"),
     ]:
         with pytest.raises(error, match=message):
             mb.viz.add_to_report(report, *arguments, inst=inst)

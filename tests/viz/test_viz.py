@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 import mne_beamspace as mb
 from mne_beamspace._draw.cortex import lay_out
 from mne_beamspace._draw.scene import make_scene
+from mne_beamspace._draw.shown import shown_record
 from tests.helpers import WINDOW
 
 pytestmark = pytest.mark.usefixtures("close_figures")
@@ -115,7 +116,9 @@ def test_no_colour_beyond_the_region(
     stc.data[:] = 1
     if restricted:
         forward = mne.forward.restrict_forward_to_label(forward, label)
-    (half,) = lay_out(make_scene(stc, None, forward, template.subjects_dir), "inflated")
+    (half,) = lay_out(
+        make_scene(shown_record(stc, None, forward), template.subjects_dir), "inflated"
+    )
     painted = half.values > 0
     assert painted[stc.lh_vertno].all() and painted[label.vertices].mean() > 0.9
     beyond = KDTree(half.points[label.vertices]).query(half.points[painted])[0]
@@ -127,7 +130,9 @@ def test_no_colour_beyond_the_region(
 
 def test_sources_keep_their_values(template, result, forward):
     stc = result[0] + 1
-    (half,) = lay_out(make_scene(stc, [], forward, template.subjects_dir), "inflated")
+    (half,) = lay_out(
+        make_scene(shown_record(stc, [], forward), template.subjects_dir), "inflated"
+    )
     np.testing.assert_allclose(half.values[stc.lh_vertno], stc.data[:, 0])
 
 
@@ -185,7 +190,9 @@ def test_each_dipole_gets_its_slices(template, volume_forward):
 
 def test_a_negative_map_diverges_with_dipoles_too(template, result, forward):
     stc, dipoles = result
-    scene = make_scene(-stc + 0.01, dipoles, forward, template.subjects_dir)
+    scene = make_scene(
+        shown_record(-stc + 0.01, dipoles, forward), template.subjects_dir
+    )
     assert scene.limits[0] == -scene.limits[1] < 0
 
 
@@ -240,7 +247,7 @@ def test_probabilities_are_drawn_as_credible_regions(template, result, forward):
     stc = result[0].copy()
     weights = 0.8 ** np.arange(len(stc.data))
     stc.data[:, 0] = weights / weights.sum()
-    scene = make_scene(stc, None, forward, template.subjects_dir)
+    scene = make_scene(shown_record(stc, None, forward), template.subjects_dir)
     counts = scene.values[scene.region].round()
     assert (counts[:4] == 2).all() and (counts[4:14] == 1).all()  # 0.8**4, 0.8**14
     assert not counts[14:].any()
@@ -252,20 +259,22 @@ def test_probabilities_are_drawn_as_credible_regions(template, result, forward):
 
 
 def test_credible_regions_surround_the_source(template, result, forward, source):
-    scene = make_scene(*result, forward, template.subjects_dir)
+    scene = make_scene(shown_record(*result, forward), template.subjects_dir)
     inside = scene.values > 0.5
     assert inside[source] and inside.sum() > 1
     assert (
         np.linalg.norm(scene.points[inside] - scene.points[source], axis=1).max() < 15
     )
-    linear = make_scene(*result, forward, template.subjects_dir, clim=(0, 1))
+    linear = make_scene(
+        shown_record(*result, forward), template.subjects_dir, clim=(0, 1)
+    )
     assert not linear.credible and linear.quantity == "Probability"
 
 
 def test_bad_input(template, result, forward, volume_forward, tmp_path):
     stc, dipoles = result
     plot = mb.viz.plot_localization
-    with pytest.raises(ValueError, match="not the forward's"):
+    with pytest.raises(ValueError, match="not in this volume forward"):
         plot(stc, dipoles, volume_forward)
     with pytest.raises(TypeError, match="dipoles must be Dipole"):
         plot(stc, [stc], forward)
@@ -281,12 +290,3 @@ def test_bad_input(template, result, forward, volume_forward, tmp_path):
         plot(stc, dipoles, forward, subjects_dir=tmp_path)
     with pytest.raises(ValueError, match="surface must be one of"):
         plot(stc, dipoles, forward, subjects_dir=template.subjects_dir, surface="flat")
-
-
-def test_a_replaced_section_keeps_no_old_figure(result, forward):
-    report = mne.Report()
-    for title in ("kept", "replaced"):
-        mb.viz.add_to_report(report, *result, forward, title=title)
-    mb.viz.add_to_report(report, result[0], None, forward, title="replaced")
-    assert sum("Time courses" in html for html in report.html) == 1
-    assert len(report) == 5

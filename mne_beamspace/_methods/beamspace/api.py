@@ -8,12 +8,6 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import safe_inverse
-from mne_beamspace._methods.beamspace.storage import (
-    PathLike,
-    read_file,
-    unreadable,
-    write_file,
-)
 from mne_beamspace._prepare.channels import check_potentials, covariance_matrix
 from mne_beamspace._prepare.design_record import Designed, DesignRecord, check_dimension
 from mne_beamspace._prepare.inputs import usable_channels
@@ -23,15 +17,18 @@ from mne_beamspace._prepare.recording import read_data
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.sensors import Space, make_sensor_space
 from mne_beamspace._prepare.stated_rank import Rank
-from mne_beamspace._solve.results import SourceMap, make_stc
+from mne_beamspace._solve.grid import Grid, SourceMap
 from mne_beamspace._utils.checks import check_type
 from mne_beamspace._utils.docs import fill_docs
 from mne_beamspace._utils.html import html_table
 from mne_beamspace._utils.logging import Verbose, listing, logger, verbose, warn
+from mne_beamspace._utils.storage import FileFormat, PathLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_FORMAT = FileFormat("mne_beamspace", 1, "beamspace", "Beamspace.save")
 
 
 class Beamspace(Designed):
@@ -134,7 +131,7 @@ class Beamspace(Designed):
             for space in (self._sensors.then(self._directions), self._sensors)
             for gain in [region.sources(space).gain]
         )
-        return make_stc(region, np.minimum(kept * safe_inverse(total), 1))
+        return Grid.of(region).stc(np.minimum(kept * safe_inverse(total), 1))
 
     @verbose
     def plot(
@@ -178,7 +175,7 @@ class Beamspace(Designed):
             record["noise_cov"] = {k: cov[k] for k in ("data", "names", "nfree")}
         sensors["kinds"] = self._sensors.kinds.tolist()
         design = {"directions": self._directions, "errors": self._errors}
-        write_file(
+        _FORMAT.write(
             fname, {"blueprint": record, "sensors": sensors, **design}, overwrite
         )
 
@@ -279,16 +276,16 @@ def read_beamspace(fname: PathLike, verbose: Verbose = None) -> Beamspace:
     beamspace : Beamspace
         The beamspace.
     """
-    content = read_file(fname)
-    try:
-        record, sensors = content["blueprint"], content["sensors"]
-        if (cov := record["noise_cov"]) is not None:
-            record["noise_cov"] = mne.Covariance(**cov, bads=[], projs=[])
-        sensors["kinds"] = np.array(sensors["kinds"])
-        parts = DesignRecord(**record), Space(**sensors)
-        return Beamspace(*parts, content["directions"], content["errors"])
-    except (KeyError, TypeError, ValueError) as error:
-        raise unreadable(fname) from error
+    return _FORMAT.read(fname, _from_file)
+
+
+def _from_file(content: dict[str, Any]) -> Beamspace:
+    record, sensors = content["blueprint"], content["sensors"]
+    if (cov := record["noise_cov"]) is not None:
+        record["noise_cov"] = mne.Covariance(**cov, bads=[], projs=[])
+    sensors["kinds"] = np.array(sensors["kinds"])
+    parts = DesignRecord(**record), Space(**sensors)
+    return Beamspace(*parts, content["directions"], content["errors"])
 
 
 def _as_dict(record: Any) -> dict[str, Any]:

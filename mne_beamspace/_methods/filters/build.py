@@ -26,7 +26,7 @@ from mne_beamspace._methods.filters.maths.weights import (
 )
 from mne_beamspace._methods.filters.second_moments import Moments
 from mne_beamspace._prepare.regions import subject_of
-from mne_beamspace._solve.results import region_vertices
+from mne_beamspace._solve.grid import Grid
 from mne_beamspace._utils.checks import check_choice, check_memory, check_type
 from mne_beamspace._utils.logging import warn
 
@@ -116,7 +116,7 @@ def make_filters(
         # Only with this does MNE compare projectors, as it does for all its own DICS.
         is_ssp=kind == "DICS" or bool(inputs.info["projs"]),
         rank=min(len(whitener), space.rank),
-        vertices=region_vertices(region),
+        vertices=Grid.of(region).scanned_vertices(),
         n_sources=len(region),
         source_nn=sources.axes.reshape(-1, 3),
         src_type=region.forward["src"].kind,

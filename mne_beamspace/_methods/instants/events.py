@@ -17,8 +17,13 @@ from mne_beamspace._methods.instants.maths.doubts import commonplace, noise_leve
 from mne_beamspace._methods.instants.maths.places import Places
 from mne_beamspace._methods.instants.maths.priors import gather
 from mne_beamspace._prepare.problem import Problem
-from mne_beamspace._solve.limits import VAGUE, Judge, widest_limit
-from mne_beamspace._solve.results import Localization, make_dipole, make_map
+from mne_beamspace._solve.limits import VAGUE, LimitEstimator, widest_limit
+from mne_beamspace._solve.results import (
+    Localization,
+    dipole_fields,
+    make_dipole,
+    make_record,
+)
 from mne_beamspace._utils.logging import doubt
 
 
@@ -39,11 +44,12 @@ def locate_events(problem: Problem) -> Localization:
     places = Places.of(positions, priors, scans.evidence, odds)
 
     varying = shared.spectrum[1:] if len(shared.spectrum) > 1 else shared.spectrum
-    judge = Judge.of(problem, float(varying.mean()))
-    found, dipoles = place_each(problem, events, places), []
+    estimate = LimitEstimator.of(problem, float(varying.mean()))
+    found, courses, dipoles = place_each(problem, events, places), [], []
     for i, dipole in enumerate(with_progress(found, "Finding limits")):
         course = fit_time_courses(events[i], [dipole])[0]
-        limits = judge(events[i], course, places.mass(i))
+        courses.append(course)
+        limits = estimate(events[i], course, places.mass(i))
         dipoles.append(make_dipole(course, problem.times, limits))
     if (vague := sum(widest_limit(d).min() > VAGUE for d in dipoles)) > len(
         dipoles
@@ -52,7 +58,15 @@ def locate_events(problem: Problem) -> Localization:
             f"{vague} of {len(dipoles)} events are uncertain by more than "
             f"{1e3 * VAGUE:g} mm. Give a region, or localize their average."
         )
-    return make_map(problem, places.maps.mean(axis=1), "Share of the events"), dipoles
+    return make_record(
+        problem,
+        places.maps.mean(axis=1),
+        "Share of the events",
+        fitted=dipole_fields(problem, courses),
+        method="fit_events",
+        dipoles=dipoles,
+        of_events=True,
+    ).localization()
 
 
 def _summarize_each(shared: Estimator, trials: Trials) -> list[Statistics]:

@@ -54,7 +54,8 @@ def at_rest(problem: Problem) -> Problem:
     level = trials.data[..., rest].mean(axis=2, keepdims=True)
     trials = replace(trials, data=trials.data - level)
     shared = replace(shared, windows=shared.windows - level)
-    return replace(problem, trials=trials, shared=shared)
+    measurement = replace(problem.measurement, rest=rest)
+    return replace(problem, trials=trials, shared=shared, measurement=measurement)
 
 
 def scan_each(problem: Problem, pieces: Sequence[Statistics]) -> Scans:

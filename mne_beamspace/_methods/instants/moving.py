@@ -20,9 +20,13 @@ from mne_beamspace._methods.instants.maths.denoise import Fields, denoise
 from mne_beamspace._methods.instants.maths.places import Places
 from mne_beamspace._methods.instants.maths.priors import follow
 from mne_beamspace._prepare.problem import Problem
-from mne_beamspace._solve.analysis import described
-from mne_beamspace._solve.limits import Judge, noise_variance
-from mne_beamspace._solve.results import SourceMap, make_dipole, make_stc
+from mne_beamspace._solve.limits import LimitEstimator, noise_variance
+from mne_beamspace._solve.results import (
+    SourceMap,
+    dipole_fields,
+    make_dipole,
+    make_record,
+)
 from mne_beamspace._solve.steps import statistics
 
 _N_SOURCES = 500  # that stand for a region's lead fields
@@ -48,14 +52,22 @@ def track(problem: Problem) -> tuple[SourceMap, mne.Dipole]:
 
     path = sources.positions[places.picks]
     pooled = [_pooled(sample, fields, path, i) for i, sample in enumerate(samples)]
-    judge, rows = Judge.of(problem, noise_variance(problem, stats)), []
-    dipoles = place_each(problem, pooled, places)
+    estimate = LimitEstimator.of(problem, noise_variance(problem, stats))
+    dipoles, courses, rows = place_each(problem, pooled, places), [], []
     for i, dipole in enumerate(with_progress(dipoles, "Finding limits")):
         course = fit_time_courses(samples[i], [reoriented(dipole, samples[i])])[0]
-        limits = judge(pooled[i], course, places.mass(i))
+        courses.append(course)
+        limits = estimate(pooled[i], course, places.mass(i))
         rows.append(make_dipole(course, problem.times[[i]], limits))
-    stc = make_stc(problem.region, places.maps, problem.times[0], 1 / trials.sfreq)
-    return described(stc, problem, "Probability"), _concatenate(rows)
+    stc, (moving,) = make_record(
+        problem,
+        places.maps,
+        "Probability",
+        fitted=dipole_fields(problem, courses)[..., 0].T,
+        method="fit_moving",
+        dipoles=[_concatenate(rows)],
+    ).localization()
+    return stc, moving
 
 
 def _pooled(stats: Statistics, fields: Fields, path: Array, index: int) -> Statistics:

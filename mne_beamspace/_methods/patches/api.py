@@ -7,7 +7,6 @@ from numbers import Real
 import mne
 import numpy as np
 
-from mne_beamspace._core import Array
 from mne_beamspace._methods.patches.labels import split_labels, tile_hemisphere
 from mne_beamspace._methods.patches.maths.patterns import PatchModel, local_inverse
 from mne_beamspace._methods.patches.problem import (
@@ -18,11 +17,10 @@ from mne_beamspace._methods.patches.problem import (
 from mne_beamspace._prepare.conditions import Contrast
 from mne_beamspace._prepare.design_record import BeamspaceLike
 from mne_beamspace._prepare.options import NoiseLike, Options
-from mne_beamspace._prepare.problem import Problem, prepare
+from mne_beamspace._prepare.problem import prepare
 from mne_beamspace._prepare.regions import HEMISPHERES, OneRegion, describe
 from mne_beamspace._prepare.stated_rank import Rank
-from mne_beamspace._solve.analysis import described
-from mne_beamspace._solve.results import SourceMap, make_stc
+from mne_beamspace._solve.results import SourceMap, make_record
 from mne_beamspace._solve.steps import statistics
 from mne_beamspace._utils.checks import check_type
 from mne_beamspace._utils.docs import fill_docs
@@ -249,37 +247,14 @@ def image_patch(
     )
     inward = np.einsum("stx,sx->st", moments, problem.sources.normals) < 0
     amplitudes = np.linalg.norm(moments, axis=2) * np.where(inward, -1, 1)
-    stc = make_stc(
-        problem.region, amplitudes, problem.times[0], 1 / epochs.info["sfreq"]
-    )
-    return described(stc, problem, "Moment (A·m)"), _make_evoked(
-        epochs, problem, moments
-    )
-
-
-def _make_evoked(
-    epochs: mne.BaseEpochs | mne.Evoked, problem: Problem, moments: Array
-) -> mne.Evoked:
-    """Compute the sensors' view of ``(n_sources, n_times, 3)`` moments."""
-    names, eeg = problem.space.ch_names, problem.space.kinds == "eeg"
-    reference = np.eye(len(names)) - np.outer(eeg, eeg) / max(eeg.sum(), 1)
-    sources = problem.region.sources(replace(problem.space, matrix=reference))
+    identity = np.eye(len(problem.space.ch_names))
+    sources = problem.region.sources(replace(problem.space, matrix=identity))
     weights = sources.axes @ moments.swapaxes(1, 2)
-    data = np.tensordot(sources.gain, weights, axes=([0, 1], [0, 1]))
-    picks = mne.pick_channels(epochs.ch_names, names, ordered=True)
-    trials = problem.trials
-    evoked = mne.EvokedArray(
-        data,
-        mne.pick_info(epochs.info, picks, verbose="error"),
-        tmin=problem.times[0],
-        comment=problem.region.name,
-        nave=max(round(trials.precisions.sum()), 1) * trials.nave if trials else 1,
-    )
-    for proj in evoked.info["projs"]:  # applied to the epochs, but not yet to this
-        proj["active"] = False
-    return evoked.apply_proj(verbose="error").reorder_channels(
-        [epochs.ch_names[pick] for pick in np.sort(picks)]
-    )
+    field = np.tensordot(sources.gain, weights, axes=([0, 1], [0, 1]))
+    record = make_record(problem, amplitudes, "Moment (A·m)", fitted=field)
+    evoked = record.split()["Fitted"]
+    evoked.comment = problem.region.name
+    return record.stc(), evoked
 
 
 def _check_size(area: float, overlap: float) -> None:

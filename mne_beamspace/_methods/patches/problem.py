@@ -19,7 +19,7 @@ from mne_beamspace._methods.patches.maths.patterns import (
 from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.problem import Problem, prepare
 from mne_beamspace._prepare.regions import OneRegion
-from mne_beamspace._solve.results import SourceMap, make_map
+from mne_beamspace._solve.results import SourceMap, make_record
 from mne_beamspace._utils.checks import check_type
 
 
@@ -57,7 +57,7 @@ class PatchProblem:
         order = np.argsort(sources, kind="stable")
         spread = np.repeat(values, [len(indices) for indices in self.members])[order]
         starts = np.searchsorted(sources[order], np.arange(len(self.problem.region)))
-        return make_map(self.problem, reduce.reduceat(spread, starts))
+        return make_record(self.problem, reduce.reduceat(spread, starts)).stc()
 
 
 def prepare_patches(

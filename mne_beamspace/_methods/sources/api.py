@@ -1,11 +1,8 @@
 """Find all the sources of a response."""
 
-from numbers import Real
-
 import mne
 import numpy as np
 
-from mne_beamspace._core.credible import HEAD_ERROR
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.sources.model import make_model
 from mne_beamspace._core.sources.sampler import N_CHAINS, run_chain
@@ -20,14 +17,12 @@ from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.problem import Problem, most_dipoles, prepare
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.stated_rank import Rank
-from mne_beamspace._solve.responses import window_average
 from mne_beamspace._solve.steps import statistics
 from mne_beamspace._utils.checks import check_count, check_type
 from mne_beamspace._utils.docs import fill_docs
 from mne_beamspace._utils.logging import Verbose, progress, verbose, warn
 
 _MOST_SOURCES = 30  # more than any array of sensors tells apart in one window
-_MAX_HEAD_ERROR = 0.05  # metres; a larger number is one of millimetres
 _LONG_WORK = 2e6  # entries of the lead field, from which a run takes over a second
 _MAX_DISAGREEMENT = 0.7  # chains that mix stay far closer than this
 
@@ -51,7 +46,7 @@ def find_sources(
     induced: bool = False,
     fmin: float | None = None,
     fmax: float | None = None,
-    head_error: float = HEAD_ERROR,
+    head_error: float | None = None,
     rng: int | np.random.Generator | None = None,
     verbose: Verbose = None,
 ) -> SourceModel:
@@ -80,11 +75,7 @@ def find_sources(
     fmin, fmax : float | None
         The band of the response in Hz, which ``induced`` needs. Without either, a
         smooth response is favoured as far as the data agree.
-    head_error : float
-        The typical distance, in metres, by which the coregistration misplaces the
-        brain. It widens the credible radii and regions, and changes nothing else. Raise
-        it to about 0.01 if a template stands in for the subject's MRI. With EEG it is
-        taken 1.25 times, for the unknown conductivity of the skull.
+    {head_error}
     {rng}
     %(verbose)s
 
@@ -99,7 +90,6 @@ def find_sources(
     """
     max_sources = check_count("max_sources", max_sources, maximum=_MOST_SOURCES)
     check_type("noise_cov", noise_cov, mne.Covariance, type(None))
-    _check_head_error(head_error)
     generator = np.random.default_rng(rng)
     options = Options(
         tmin=tmin,
@@ -114,14 +104,14 @@ def find_sources(
         induced=induced,
         fmin=fmin,
         fmax=fmax,
+        head_error=head_error,
     )
     problem = prepare(Mldf(fmin, fmax), inst, forward, label, options)
     stats = statistics(problem)
     posterior = _sample(problem, stats, max_sources, generator)
     _check_posterior(posterior, max_sources)
-    names, times = problem.space.ch_names, problem.times
-    average = None if induced else window_average(inst, contrast, names, times)
-    return make_source_model(inst.info, average, problem, stats, posterior, head_error)
+    evidence = problem.method.scan(stats, problem.sources, 1).evidence
+    return make_source_model(problem, stats, posterior, evidence)
 
 
 def _sample(
@@ -151,12 +141,4 @@ def _check_posterior(posterior: Posterior, max_sources: int) -> None:
             f"{100 * posterior.disagreement:.0f} % in its probability. More than one "
             "set of sources fits the data, and the probabilities are rough. Compare "
             "with another rng, or use a shorter window."
-        )
-
-
-def _check_head_error(head_error: float) -> None:
-    if not isinstance(head_error, Real) or not 0 <= head_error <= _MAX_HEAD_ERROR:
-        raise ValueError(
-            f"head_error must be in metres, from 0 to {_MAX_HEAD_ERROR}, got "
-            f"{head_error!r}. For 5 mm, give 0.005."
         )

@@ -1,31 +1,33 @@
-"""The result of find_sources."""
+"""The result of find_sources, and its file."""
 
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
-from scipy.spatial import KDTree
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.credible import Whereabouts
-from mne_beamspace._methods.sources.sensors import Data, Filters
-from mne_beamspace._prepare.lead_fields import Region
-from mne_beamspace._prepare.regions import HEMISPHERES, subject_of
-from mne_beamspace._solve.results import SourceMap, make_stc
+from mne_beamspace._methods.sources.labels import make_label
+from mne_beamspace._methods.sources.moments import Data, time_courses
+from mne_beamspace._solve.grid import SourceMap
+from mne_beamspace._solve.record import Record
+from mne_beamspace._solve.record_file import from_plain, to_plain
 from mne_beamspace._utils.checks import check_count
 from mne_beamspace._utils.html import html_table
+from mne_beamspace._utils.logging import Verbose, verbose
+from mne_beamspace._utils.storage import FileFormat, PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLUMNS = ["x", "y", "z", "probability", "radius", "time", "amplitude", "gof"]
+_FORMAT = FileFormat("mne_beamspace_sources", 1, "source model", "SourceModel.save")
 
 
 class SourceModel:
     """The sources of a response, and how sure each one is.
 
-    Made by :func:`find_sources`.
+    Made by :func:`find_sources` or :func:`read_source_model`.
 
     Attributes
     ----------
@@ -53,29 +55,16 @@ class SourceModel:
     fitted: mne.Evoked | None
     residual: mne.Evoked | None
 
-    _region: Region
-    _whereabouts: list[Whereabouts]
-    _filters: Filters
+    _record: Record
 
     @classmethod
-    def _of(
-        cls,
-        dipoles: list[mne.Dipole],
-        probabilities: Array,
-        count_probabilities: Array,
-        stc: SourceMap,
-        fitted: mne.Evoked | None,
-        residual: mne.Evoked | None,
-        *,
-        region: Region,
-        whereabouts: list[Whereabouts],
-        filters: Filters,
-    ) -> "SourceModel":
-        self = cls()
-        self.dipoles, self.probabilities = dipoles, probabilities
-        self.count_probabilities, self.stc = count_probabilities, stc
-        self.fitted, self.residual = fitted, residual
-        self._region, self._whereabouts, self._filters = region, whereabouts, filters
+    def _of(cls, record: Record) -> "SourceModel":
+        self, parts = cls(), record.split()
+        self._record = record
+        self.stc, self.dipoles = record.localization()
+        self.probabilities = np.array(record.probabilities)
+        self.count_probabilities = np.array(record.count_probabilities)
+        self.fitted, self.residual = parts.get("Fitted"), parts.get("Residual")
         return self
 
     def radius(self, level: float = 0.95) -> Array:
@@ -92,8 +81,7 @@ class SourceModel:
             In metres. They allow for the noise, the grid and ``head_error``.
         """
         _check_level(level)
-        pairs = zip(self._whereabouts, self.dipoles)
-        return np.array([own.radius(dipole.pos[0], level) for own, dipole in pairs])
+        return self._record.radii(level)
 
     def region(
         self, index: int, level: float = 0.95
@@ -117,12 +105,11 @@ class SourceModel:
         self._check_not_empty()
         check_count("index", index, -len(self.dipoles), len(self.dipoles) - 1)
         _check_level(level)
-        inside = self._whereabouts[index].credible_set(level)
-        if not self._region.normals[inside].any(axis=1).all():
-            values = inside.astype(float)
-            return make_stc(self._region, values, self.stc.tmin, self.stc.tstep)
-        sources = self._region.indices[inside]
-        return _make_label(self._region.forward, sources, self.dipoles[index].name)
+        record, inside = self._record, self._record.credible_set(index, level)
+        grid, sources = record.grid, record.grid.scanned[inside]
+        if not all(grid.hemispheres[part] for part in grid.parts[sources]):
+            return grid.stc(inside.astype(float), record.tmin, record.tstep)
+        return make_label(grid, record.surfaces, sources, self.dipoles[index].name)
 
     def time_courses(self, inst: Data) -> Data:
         """Get the sources' moments in any data from the same channels.
@@ -130,16 +117,18 @@ class SourceModel:
         Parameters
         ----------
         inst : mne.Evoked | mne.Epochs | mne.io.Raw
-            The data, such as another condition or the single trials.
+            The data, such as another condition or the single trials. They are
+            checked as in a fit, and projectors that the fit lacked are allowed for.
 
         Returns
         -------
         moments : mne.Evoked | mne.Epochs | mne.io.Raw
             One channel of the type ``"dipole"`` for each source, in A·m. MNE does not
             pick that type by default, so give ``picks="all"`` to average or filter it.
+            Times, events, annotations and metadata are those of ``inst``.
         """
         self._check_not_empty()
-        return self._filters.apply(inst, [dipole.name for dipole in self.dipoles])
+        return time_courses(self._record, inst)
 
     def to_data_frame(self) -> Any:
         """List the sources in a table. This needs pandas.
@@ -179,10 +168,29 @@ class SourceModel:
             self.radius(level),
             level,
             self.count_probabilities,
-            self._region.positions,
+            self._record.grid.positions[self._record.grid.scanned],
             self.stc.data[:, 0],
             show,
         )
+
+    @verbose
+    def save(
+        self, fname: PathLike, *, overwrite: bool = False, verbose: Verbose = None
+    ) -> None:
+        """Save the model as HDF5. An existing file survives a failed save.
+
+        The file holds all that a report needs, with the average and the recording's
+        ``info``, but neither the epochs nor the forward.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, by convention ending in ``-sources.h5``.
+        overwrite : bool
+            Whether to replace an existing file.
+        %(verbose)s
+        """
+        _FORMAT.write(fname, {"record": to_plain(self._record)}, overwrite)
 
     def __repr__(self) -> str:
         """List the sources."""
@@ -201,6 +209,8 @@ class SourceModel:
                 self.dipoles, self._rows()
             )
         }
+        if self._record.reason:
+            return {"No source": self._record.reason}
         faint = 1 - self.count_probabilities[0]
         return rows or {"Probability of a source too faint to place": f"{faint:.2f}"}
 
@@ -218,31 +228,24 @@ class SourceModel:
             raise ValueError("The model has no source: model.dipoles is empty.")
 
 
+@verbose
+def read_source_model(fname: PathLike, verbose: Verbose = None) -> SourceModel:
+    """Read a model that :meth:`SourceModel.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+    %(verbose)s
+
+    Returns
+    -------
+    model : SourceModel
+        The model.
+    """
+    return _FORMAT.read(fname, lambda file: SourceModel._of(from_plain(file["record"])))
+
+
 def _check_level(level: float) -> None:
     if not isinstance(level, Real) or not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, got {level!r}.")
-
-
-def _make_label(
-    forward: mne.Forward, sources: Array, name: str
-) -> mne.Label | mne.BiHemiLabel:
-    """Take all the vertices of the cortex whose nearest source is one of these."""
-    src, hemis = forward["src"], {number: hemi for hemi, number in HEMISPHERES.items()}
-    inside = np.isin(np.arange(forward["nsource"]), sources)
-    to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
-    labels = []
-    for part, own in zip(src, np.split(inside, np.cumsum([s["nuse"] for s in src]))):
-        if own.any():
-            nearest = KDTree(part["rr"][part["vertno"]]).query(part["rr"])[1]
-            vertices, hemi = np.flatnonzero(own[nearest]), hemis[part["id"]]
-            pos = mne.transforms.apply_trans(to_mri, part["rr"][vertices])
-            labels.append(
-                mne.Label(
-                    vertices,
-                    pos,
-                    hemi=hemi,
-                    name=f"{name}-{hemi}",
-                    subject=subject_of(src),
-                )
-            )
-    return labels[0] if len(labels) == 1 else mne.BiHemiLabel(*labels, name=name)

@@ -16,7 +16,7 @@ from mne_beamspace._methods.patches.problem import PatchProblem
 from mne_beamspace._prepare.problem import Problem, prepare
 from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike
-from mne_beamspace._solve.results import make_map
+from mne_beamspace._solve.results import make_record
 from mne_beamspace._solve.steps import count_dipoles, interference
 from mne_beamspace._utils.checks import check_count
 from mne_beamspace._utils.docs import fill_docs
@@ -169,7 +169,7 @@ def _resample_dipoles(problem: Problem, plan: _Plan) -> Bootstrap:
         )
     return Bootstrap._of(
         _make_dipoles(records, problem.times),
-        make_map(problem, density / plan.n_resamples, "Share of the resamples"),
+        make_record(problem, density / plan.n_resamples, "Share of resamples").stc(),
         method=problem.method.name,
         n_epochs=task.resamples.n_epochs,
         n_drawn=task.resamples.n_drawn,

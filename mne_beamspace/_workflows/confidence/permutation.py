@@ -14,7 +14,7 @@ from mne_beamspace._core.posterior import prepare_for
 from mne_beamspace._prepare.problem import Problem, prepare
 from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike
-from mne_beamspace._solve.results import SourceMap, make_map
+from mne_beamspace._solve.results import SourceMap, make_record
 from mne_beamspace._utils.checks import check_count
 from mne_beamspace._utils.docs import fill_docs
 from mne_beamspace._utils.logging import Verbose, logger, verbose, warn
@@ -151,7 +151,7 @@ def _source_test(
         )
     problem = prepare(method, epochs, forward, label, shared, null=True)
     return _Test.of(
-        problem, problem.sources, lambda values, _: make_map(problem, values)
+        problem, problem.sources, lambda values, _: make_record(problem, values).stc()
     )
 
 

@@ -7,23 +7,24 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mne_beamspace._core import Array
+from mne_beamspace._solve.grid import Grid
 
 _NEAR_CORTEX = 10.0  # mm; a deeper position takes no name from the cortex
 
 
-def mni_positions(positions: Array, forward: mne.Forward, folder: Path) -> Array | None:
+def mni_positions(positions: Array, grid: Grid, folder: Path) -> Array | None:
     """Convert head positions to MNI millimetres, if the subject has that transform."""
-    if not (folder / "mri" / "transforms" / "talairach.xfm").is_file():
+    try:
+        to_mni = mne.read_talxfm(folder.name, folder.parent)
+    except OSError:  # the transform is missing, or the MRI that it refers to
         return None
-    return mne.head_to_mni(positions, folder.name, forward["mri_head_t"], folder.parent)
+    return 1e3 * mne.transforms.apply_trans(to_mni, grid.to_mri(positions))
 
 
-def region_names(
-    positions: Array, forward: mne.Forward, folder: Path
-) -> list[str] | None:
+def region_names(positions: Array, grid: Grid, folder: Path) -> list[str] | None:
     """Look head positions up in the Desikan-Killiany atlas, if the subject has it."""
-    to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
-    points = 1e3 * mne.transforms.apply_trans(to_mri, positions)
+    to_mri = mne.Transform("head", "mri", grid.head_to_mri)
+    points = 1e3 * grid.to_mri(positions)
     on_cortex, in_volume = _on_cortex(points, folder), None
     if (folder / "mri" / "aparc+aseg.mgz").is_file():
         zeros = np.zeros(len(positions))

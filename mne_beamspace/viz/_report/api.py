@@ -2,7 +2,8 @@
 
 import mne
 
-from mne_beamspace._draw.scene import Dipoles, Folder
+from mne_beamspace._draw.scene import Folder
+from mne_beamspace._draw.shown import Dipoles
 from mne_beamspace._methods.sources.result import SourceModel
 from mne_beamspace._solve.results import SourceMap
 from mne_beamspace._utils.checks import check_type
@@ -41,9 +42,11 @@ def add_to_report(
         The second part of the result, if it has one: dipoles, the best patch, the
         field of an imaged patch, or the p-values of a test.
     forward : mne.Forward | None
-        The forward from which the result came. A ``SourceModel`` knows its own.
+        The forward from which the result came. It is needed only for a map that has
+        been changed or read from a file.
     inst : mne.Epochs | mne.Evoked | None
-        The data from which the result came, for the traces and topographies.
+        The data, whose average is drawn beside such a map. Any other result has its
+        own record of them.
     title : str
         The title of the section, as plain text.
     subjects_dir : path-like | None
@@ -57,14 +60,13 @@ def add_to_report(
 
     Notes
     -----
-    A map remembers the decisions, warnings and credible regions of its analysis until
-    it is changed or saved to a file. The field of a localizer's dipole is drawn from
-    the nearest source point, even if the dipole was refined.
+    The section draws what the analysis recorded. A map leads back to that record until
+    it is changed or saved to a file; a ``SourceModel`` always does.
 
     Examples
     --------
-    >>> add_to_report(report, model, inst=epochs)  # doctest: +SKIP
-    >>> add_to_report(report, stc, dipoles, forward, inst=epochs)  # doctest: +SKIP
+    >>> add_to_report(report, model)  # doctest: +SKIP
+    >>> add_to_report(report, stc, dipoles)  # doctest: +SKIP
     """
     from mne_beamspace.viz._report.pictures import TITLES, draw_pictures
     from mne_beamspace.viz._report.tables import write_tables

@@ -4,17 +4,18 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import mne
+import numpy as np
 from matplotlib.figure import Figure
 
+from mne_beamspace._core.noise.temporal import stretches
 from mne_beamspace._draw.curves import draw_time_courses
 from mne_beamspace._draw.figures import draw, shows_anatomy
 from mne_beamspace._draw.positions import draw_cluster, draw_flat, draw_path
-from mne_beamspace._draw.scene import Scene
+from mne_beamspace._draw.scene import Scene, peak_row
 from mne_beamspace._draw.sensors import draw_topographies, draw_traces
 from mne_beamspace._draw.sources import draw_counts
-from mne_beamspace._prepare.regions import source_positions
+from mne_beamspace._solve.record import Record
 from mne_beamspace.viz._report.result import Result
-from mne_beamspace.viz._report.sensors import Data, localized_response, topographies
 
 TITLES = (
     "Data",
@@ -42,34 +43,47 @@ class Picture(NamedTuple):
 
 
 def draw_pictures(
-    result: Result, inst: Data | mne.Covariance | None, missing: list[str]
+    result: Result, inst: object, missing: list[str]
 ) -> Iterator[Picture]:
     """Draw all that can be drawn, and add a sentence to ``missing`` for the rest."""
-    if inst is None:
-        missing.append("The traces and the topographies need the data, as inst.")
-    elif isinstance(inst, mne.Covariance):
-        missing.append("A covariance has no traces and no topographies.")
+    record = result.record
+    if record.traces is not None:
+        yield from _sensors(record, missing)
+    elif isinstance(inst, mne.BaseEpochs | mne.Evoked):
+        average = inst if isinstance(inst, mne.Evoked) else inst.copy().average()
+        figure = draw_traces(_figure(), average, None, [])
+        yield Picture("Data", figure, "The average of inst.")
     else:
-        yield from _sensors(result, inst, missing)
-    if result.model is not None:
+        missing.append("No traces were recorded, and so there are no topographies.")
+    if record.count_probabilities is not None:
         figure = _figure(5, 2.2)
-        draw_counts(figure.subplots(), result.model.count_probabilities)
+        draw_counts(figure.subplots(), record.count_probabilities)
         caption = "The count includes sources that are too faint to be placed."
         yield Picture("Number of sources", figure, caption)
     yield from _maps(result, missing)
     yield from _dipoles(result)
 
 
-def _sensors(result: Result, inst: Data, missing: list[str]) -> Iterator[Picture]:
-    analysis, response = result.analysis, localized_response(result, inst)
-    figure = draw_traces(_figure(), response.evoked, analysis.times, analysis.quiet)
-    caption = f"{response.description}, on the channels that were used."
-    if isinstance(inst, mne.BaseEpochs) and not result.is_cluster:
-        caption += " The differences between the epochs count as noise at all times."
-    yield Picture("Data", figure, caption)
-    if (split := topographies(result, response)) is None:
+def _sensors(record: Record, missing: list[str]) -> Iterator[Picture]:
+    traces, index = record.traces, 0
+    assert traces is not None
+    description = traces.description
+    if record.of_events:
+        fits = [dipole.gof[peak_row(dipole)] for dipole in record.dipoles]
+        index = int(np.argsort(fits)[len(fits) // 2])
+        description = f"Event {index + 1}, whose goodness of fit is the median"
+    quiet = [traces.times[part][[0, -1]] for part in stretches(traces.quiet)]
+    window = traces.times[traces.window][[0, -1]]
+    figure = draw_traces(_figure(), record.measured(index), window, quiet)
+    yield Picture("Data", figure, f"{description}, on the channels that were used.")
+    parts = record.split(index)
+    if not parts or not parts["Fitted"].data.any():
         missing.append("This result predicts no field, so there are no topographies.")
         return
+    fitted = parts["Fitted"]
+    kinds = np.array(fitted.get_channel_types())
+    power = [np.sum(fitted.data[kinds == kind] ** 2, axis=0) for kind in set(kinds)]
+    split = parts, fitted.times[np.argmax(sum(own / (own.max() or 1) for own in power))]
     try:
         figure = draw_topographies(_figure(), *split)
     except (RuntimeError, ValueError) as error:  # MNE's, for sensors it cannot lay out
@@ -90,15 +104,15 @@ def _maps(result: Result, missing: list[str]) -> Iterator[Picture]:
             "subjects_dir, with the subject's surfaces or T1.mgz."
         )
     yield _map("Map", result, scene)
-    if result.analysis.whereabouts and not scene.credible:
+    if result.record.posteriors and not scene.credible:
         yield _map("Credible regions", result, result.make_scene(credible=True))
 
 
 def _map(title: str, result: Result, scene: Scene) -> Picture:
     caption = _REGIONS if scene.credible else ""
     if not shows_anatomy(scene):
-        points = source_positions(result.forward)
-        marked = [] if result.is_cluster else result.dipoles
+        points = result.record.grid.positions
+        marked = [] if result.record.of_events else result.record.dipoles
         figure = draw_flat(_figure(), scene, points, marked)
         return Picture(title, figure, f"Head coordinates. {caption}")
     if len(scene.positions):
@@ -109,8 +123,8 @@ def _map(title: str, result: Result, scene: Scene) -> Picture:
 
 
 def _dipoles(result: Result) -> Iterator[Picture]:
-    dipoles, points = result.dipoles, source_positions(result.forward)
-    if result.is_cluster:
+    dipoles, points = result.record.dipoles, result.record.grid.positions
+    if result.record.of_events:
         caption = "Head coordinates. A circle gives a clear event's widest 95 % limit."
         yield Picture("Cluster", draw_cluster(_figure(), dipoles, points), caption)
         return

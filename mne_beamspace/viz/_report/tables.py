@@ -17,7 +17,7 @@ _NAME = re.compile(r"(\w+), dimension (\d+)(?:, (\S+) samples per dimension)?")
 
 def write_tables(result: Result, missing: list[str]) -> str:
     """Write the HTML, which ends in a list of all that is missing from the section."""
-    log, missing = result.analysis.log, list(missing)
+    log, missing = result.record.log, list(missing)
     sources = _sources(result, missing)
     if log is None:
         missing.append(
@@ -40,12 +40,13 @@ def write_tables(result: Result, missing: list[str]) -> str:
 
 def _sources(result: Result, missing: list[str]) -> str:
     """Tabulate the dipoles: a column for each source, or a row for each event."""
-    if not result.dipoles:
-        none = ["No source is more likely there than not."] if result.model else []
+    if not result.record.dipoles:
+        counted = result.record.count_probabilities is not None
+        none = ["No source is more likely there than not."] if counted else []
         return html_box("Sources", none, "info")
-    facts = _places(result, missing) | _moments(result.dipoles) | _doubts(result)
-    numbers = range(1, len(result.dipoles) + 1)
-    if result.is_cluster:
+    facts = _places(result, missing) | _moments(result.record.dipoles) | _doubts(result)
+    numbers = range(1, len(result.record.dipoles) + 1)
+    if result.record.of_events:
         rows = list(zip(numbers, *facts.values()))
         return html_grid(
             "Events, each at its largest moment in the window", ["Event", *facts], rows
@@ -56,7 +57,9 @@ def _sources(result: Result, missing: list[str]) -> str:
 
 
 def _places(result: Result, missing: list[str]) -> dict[str, list[str]]:
-    positions = np.array([dipole.pos[peak_row(dipole)] for dipole in result.dipoles])
+    positions = np.array(
+        [dipole.pos[peak_row(dipole)] for dipole in result.record.dipoles]
+    )
     facts, folder = (
         {"Head position": _millimetres(1e3 * positions)},
         result.scene.folder,
@@ -64,11 +67,11 @@ def _places(result: Result, missing: list[str]) -> dict[str, list[str]]:
     if folder is None:
         missing.append("MNI positions and anatomical labels need subjects_dir.")
         return facts
-    if (mni := mni_positions(positions, result.forward, folder)) is not None:
+    if (mni := mni_positions(positions, result.record.grid, folder)) is not None:
         facts["MNI position"] = _millimetres(mni)
     else:
-        missing.append("MNI positions need the subject's talairach.xfm.")
-    if names := region_names(positions, result.forward, folder):
+        missing.append("MNI positions need the subject's talairach.xfm and MRI.")
+    if names := region_names(positions, result.record.grid, folder):
         facts["Anatomical label"] = names
     else:
         missing.append("Anatomical labels need the subject's aparc parcellation.")
@@ -87,26 +90,29 @@ def _moments(dipoles: list[mne.Dipole]) -> dict[str, list[str]]:
 
 
 def _doubts(result: Result) -> dict[str, list[str]]:
-    dipoles, whereabouts, facts = result.dipoles, result.analysis.whereabouts, {}
+    dipoles, posteriors, facts = result.record.dipoles, result.record.posteriors, {}
     limits = [widest_limit(dipole)[peak_row(dipole)] for dipole in dipoles]
-    if len(whereabouts) == len(dipoles):
-        radii = [own.radius(d.pos[0], 0.95) for own, d in zip(whereabouts, dipoles)]
+    if len(posteriors) == len(dipoles):
+        radii = result.record.radii(0.95)
         facts["95 % credible radius"] = [f"{1e3 * r:.0f} mm" for r in radii]
     elif np.isfinite(limits).all():
         facts["Widest 95 % limit"] = [f"{1e3 * limit:.0f} mm" for limit in limits]
-    if result.model is not None:
-        chances = result.model.probabilities
+    if (chances := result.record.probabilities) is not None:
         facts["Probability that it is there"] = [f"{p:.2f}" for p in chances]
     return facts
 
 
 def _decisions(result: Result) -> dict[str, object]:
     """List what was logged or, failing that, what the dipoles' name holds."""
-    match = _NAME.match(result.dipoles[0].name or "") if result.dipoles else None
+    match = (
+        _NAME.match(result.record.dipoles[0].name or "")
+        if result.record.dipoles
+        else None
+    )
     names = ("Method", "Dimension", "Independent samples per dimension")
     rows = dict[str, object](zip(names, match.groups("unknown") if match else ()))
-    if (log := result.analysis.log) is None:
-        return rows | {"Sources scanned": len(result.stc.data)}
+    if (log := result.record.log) is None:
+        return rows | {"Sources scanned": len(result.record.values)}
     return rows | log.decisions | ({} if log.warnings else {"Warnings": "None"})
 
 

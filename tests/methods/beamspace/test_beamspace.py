@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import subspace_angles
 
 import mne_beamspace as mb
-from mne_beamspace._methods.beamspace import storage as _storage
+from mne_beamspace._utils import storage as _storage
 from tests.helpers import WINDOW, error_mm, visible_source
 
 
@@ -230,10 +230,8 @@ def test_unreadable_files(beamspace, tmp_path, fault):
         mb.read_beamspace(path)
 
 
-def test_newer_and_missing_files(beamspace, tmp_path, monkeypatch):
-    with monkeypatch.context() as future:
-        future.setattr(_storage, "FORMAT_VERSION", 2)
-        beamspace.save(tmp_path / "a.h5")
+def test_newer_and_missing_files(beamspace, tmp_path):
+    h5io.write_hdf5(tmp_path / "a.h5", {"format_version": 2}, title="mne_beamspace")
     with pytest.raises(ValueError, match="format version 2.*Upgrade"):
         mb.read_beamspace(tmp_path / "a.h5")
     with pytest.raises(FileNotFoundError, match="no file"):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.special import softmax
 from scipy.stats import chi
 
-from mne_beamspace._core.credible import Whereabouts
+from mne_beamspace._core.credible import PositionPosterior
 from mne_beamspace._core.sources.model import Model
 from mne_beamspace._core.sources.sampler import _COUNT_RATIO, Chain, run_chain
 from mne_beamspace._core.sources.summary import summarize
@@ -77,7 +77,8 @@ def test_chains_that_disagree_are_warned_of():
 def test_credible_sets_of_one_point_are_gaussian_balls():
     positions = 1e-3 * np.array(list(product(range(-15, 16), repeat=3)))
     distances = np.linalg.norm(positions, axis=1)
-    own = Whereabouts(positions, 1.0 * (distances == 0), 0.0, 0.004 * 3**0.5)
+    own = PositionPosterior(positions, 1.0 * (distances == 0), 0.0, 0.004 * 3**0.5)
     radius = 0.004 * chi(3).ppf(0.9)
     assert own.radius(np.zeros(3), 0.9) == pytest.approx(radius, rel=1e-3)
-    assert distances[own.credible_set(0.9)].max() == pytest.approx(radius, rel=0.03)
+    inside = own.compact().credible_set(positions, 0.9)
+    assert distances[inside].max() == pytest.approx(radius, rel=0.03)
