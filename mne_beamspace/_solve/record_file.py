@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 import mne
+import numpy as np
 
 from mne_beamspace._core.credible import PositionPosterior
 from mne_beamspace._solve.grid import Grid
@@ -29,8 +30,8 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, mne.Info):
         plain = {key: v for key, v in value.to_json_dict().items() if key != "temp"}
         return {"class": "info", "json": json.dumps(plain)}
-    if isinstance(value, dict):  # whose order HDF5 would lose
-        return {"class": "dict", "keys": list(value), "values": list(value.values())}
+    if isinstance(value, dict):  # whose order and types HDF5 would lose
+        return {"class": "dict", "json": json.dumps(value, default=np.ndarray.tolist)}
     if key := _KEYS.get(type(value)):
         names = _DIPOLE if key == "dipole" else [item.name for item in fields(value)]
         return {"class": key, **{n: to_plain(getattr(value, n)) for n in names}}
@@ -46,6 +47,6 @@ def from_plain(value: Any) -> Any:
     if value["class"] == "info":
         return mne.Info.from_json_dict(json.loads(value["json"]))
     if value["class"] == "dict":
-        return dict(zip(value["keys"], value["values"], strict=True))
+        return json.loads(value["json"])
     parts = {name: from_plain(part) for name, part in value.items() if name != "class"}
     return _CLASSES[value["class"]](**parts)
