@@ -14,10 +14,13 @@ from mne_beamspace._prepare.electrodes import (
     check_around_brain,
     check_cap,
     check_common_reference,
+    known_places,
     stated_places,
 )
+from mne_beamspace._prepare.neighbours import lies_in_a_trough
 from mne_beamspace._prepare.plausibility import (
     check_coverage,
+    check_gaps,
     check_places,
     check_units,
 )
@@ -152,10 +155,14 @@ def live_channels(info: mne.Info, names: Sequence[str], samples: Array) -> Array
     )
     check_units(kinds[live], spread[live], "the data", low=bool(noisy))
     eeg = kinds == "eeg"
-    if info["custom_ref_applied"] and _is_reference(samples[eeg], live[eeg]):
+    if _is_reference(info, list(compress(names, eeg)), samples[eeg], live[eeg]):
         live[eeg] = True
     if flat := list(compress(names, ~live)):
-        warn(f"Left out flat channels: {listing(flat)}. Add them to info['bads'].")
+        hint = " If it is the EEG's reference, say so with set_eeg_reference instead."
+        hint *= not info["custom_ref_applied"] and int(np.sum(eeg & ~live)) == 1
+        warn(
+            f"Left out flat channels: {listing(flat)}. Add them to info['bads'].{hint}"
+        )
     return live
 
 
@@ -171,15 +178,21 @@ def _kind_of(kind: int, unit: int, coil: int) -> str:
     return "eeg" if kind == FIFF.FIFFV_EEG_CH and coil not in _DERIVED else ""
 
 
-def _is_reference(eeg: Array, live: Array) -> bool:
+def _is_reference(info: mne.Info, names: list[str], eeg: Array, live: Array) -> bool:
     """Tell the reference electrode, which is flat by right, from a dead one.
 
     Against one electrode, all others share its signal. Against their average, they
-    sum to no more than the one channel that is missing.
+    sum to no more than the one channel that is missing. Most files do not declare
+    their reference, and then its neighbours must show it too.
     """
     if (~live).sum() != 1 or len(eeg) < 3:
         return False
-    return bool(np.var(eeg.sum(axis=0)) > 2 * np.var(eeg, axis=1).max())
+    variances, places = np.var(eeg, axis=1), known_places(info, names)
+    if np.var(eeg.sum(axis=0)) <= 2 * variances.max():
+        return False
+    return bool(info["custom_ref_applied"]) or lies_in_a_trough(
+        places, variances, int(live.argmin())
+    )
 
 
 def _check_coverage(
@@ -193,7 +206,9 @@ def _check_coverage(
     kinds = channel_types(info, names)
     types = set(map(_kind, forward["info"]["chs"])) - {""}
     modelled = np.isin(names, forward["sol"]["row_names"])
-    check_coverage(names, kinds, modelled, types, "the forward")
+    if check_coverage(names, kinds, modelled, types, "the forward"):
+        eeg = list(compress(names, kinds == "eeg"))
+        check_gaps(eeg, known_places(info, eeg), modelled[kinds == "eeg"])
     names, kinds = list(compress(names, modelled)), kinds[modelled]
     for own in dict.fromkeys(tuple(cov.ch_names) for cov in covariances):
         present = np.isin(names, own)

@@ -61,6 +61,12 @@ def stated_places(info: mne.Info, names: Sequence[str]) -> Array:
     return np.where(places.any(axis=1, keepdims=True), places, np.nan)
 
 
+def known_places(info: mne.Info, names: Sequence[str]) -> Array:
+    """Get the stated positions, or those of the names if none is stated."""
+    places = stated_places(info, names)
+    return places if np.isfinite(places).any() else places_by_name(names)
+
+
 def turn_to_standard(places: Array, standard: Array) -> tuple[Rotation, float] | None:
     """Fit a cap to its standard places, and give the turn and the misfit.
 

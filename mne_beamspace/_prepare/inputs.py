@@ -31,6 +31,8 @@ from mne_beamspace._prepare.recording import (
     Recording,
     live_in_covariance,
     read_recording,
+    sound_in_covariance,
+    without_faulty,
 )
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.sensors import Space, make_sensor_space
@@ -105,6 +107,7 @@ def read_inputs(
     else:
         names = usable_channels(info, forward, covariances, record)
         data = read_recording(inst, names, options.tmin, options.tmax)
+        data = without_faulty(data, forward)
         sensors = shared_space(
             info, data.ch_names, covariances, record, options.rank, data.samples
         )
@@ -127,12 +130,12 @@ def usable_channels(
     covariances: Sequence[mne.Covariance],
     record: DesignRecord | None = None,
 ) -> list[str]:
-    """List the channels that are good in all inputs, and flat in no covariance."""
+    """List the channels that are good in all inputs, and faulty in no covariance."""
     covariances = _with_design_noise(covariances, record)
     within = record.ch_names if record else None
     names = common_channels(info, forward, covariances, within)
     for cov in covariances:
-        names = live_in_covariance(info, names, cov)
+        names = sound_in_covariance(forward, live_in_covariance(info, names, cov), cov)
     return names
 
 

@@ -91,6 +91,10 @@ class Region:
             )
         return total
 
+    def lead_fields(self, ch_names: Sequence[str]) -> Array:
+        """Get the ``(n_channels, n_fields)`` lead fields of a small region."""
+        return np.hstack([block for _, block in self._blocks(ch_names)])
+
     def sources(self, space: Space) -> Sources:
         """Map the lead fields into a space."""
         gain = np.empty((len(self) * self.n_orient, space.n_dims))

@@ -6,6 +6,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
 from mne_beamspace._utils.logging import listing, warn
@@ -17,6 +18,7 @@ _RANGES = {
     "grad": ("T/m", 1e-16, 1e-4),
 }
 _MAX_MISSING = 0.25  # of a type's good channels; more than a lab marks as bad
+_GAP = 0.05  # in metres; most neighbours in a cap of 32 lie nearer
 _MEAN_SHIFT = 0.005  # in metres; the usual tolerance for head movement
 _LONE_SHIFT = 0.02  # in metres; about the distance to the next sensor
 _MEAN_TURN = 10.0  # in degrees; at the scalp, as much as a shift of 15 mm
@@ -37,17 +39,35 @@ def check_units(kinds: Array, amplitudes: Array, subject: str, low: bool) -> Non
 
 def check_coverage(
     names: Sequence[str], kinds: Array, present: Array, types: set[str], subject: str
-) -> None:
-    """Warn if many good channels of one of the ``types`` are not ``present``."""
+) -> bool:
+    """Warn if many good channels of one of the ``types`` are not ``present``.
+
+    Return whether there was nothing to say.
+    """
+    covered = True
     for kind in sorted(types):
         own = kinds == kind
         missing = list(compress(names, own & ~present))
         if len(missing) > _MAX_MISSING * own.sum():
+            covered = False
             warn(
                 f"{len(missing)} of {own.sum()} good {kind} channels are not in "
                 f"{subject}, and are left out: {listing(missing)}. Compute it for this "
                 "recording, rename the channels, or drop them from the data."
             )
+    return covered
+
+
+def check_gaps(names: Sequence[str], places: Array, present: Array) -> None:
+    """Warn of electrodes that a forward lacks, if no other stands in for them."""
+    if not len(others := places[present & np.isfinite(places[:, 0])]):
+        return
+    alone = cdist(places, others).min(axis=1) > _GAP
+    if missing := list(compress(names, alone)):
+        warn(
+            f"The electrodes {listing(missing)} are not in the forward, which leaves a "
+            "gap in the cap. Compute it for this recording, or rename the channels."
+        )
 
 
 def check_places(

@@ -1,7 +1,8 @@
 """Take the data out of Epochs, an Evoked or a Covariance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import mne
 import numpy as np
@@ -9,13 +10,18 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.statistics import Trials
 from mne_beamspace._prepare.channels import (
+    channel_types,
     check_finite,
     covariance_matrix,
     indices_of,
     live_channels,
 )
+from mne_beamspace._prepare.electrodes import stated_places
+from mne_beamspace._prepare.lead_fields import Region
+from mne_beamspace._prepare.neighbours import cut_pieces, unpredictable
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._utils.checks import check_memory, check_type
+from mne_beamspace._utils.logging import listing, warn
 
 _COPIES = 8  # of the mapped data that a long window needs; see benchmarks.scaling
 _SAMPLES_PER_CHANNEL = 4  # enough to show the rank
@@ -127,6 +133,37 @@ def live_in_covariance(
     return [name for name, ok in zip(names, live) if ok]
 
 
+def without_faulty(recording: Recording, forward: mne.Forward) -> Recording:
+    """Leave out the electrodes that their neighbours cannot predict."""
+    names = recording.ch_names
+    if not (eeg := _electrodes(forward, names)):
+        return recording
+    data = recording.data[:, indices_of(eeg, names)]
+    average = data.mean(axis=0)
+    response = average[:, recording.window] - np.median(average, axis=1, keepdims=True)
+    faulty = _find_faulty(forward, eeg, cut_pieces(data, recording.sfreq), response)
+    if (sound := ~np.isin(names, faulty)).all():
+        return recording
+    return replace(
+        recording,
+        ch_names=list(compress(names, sound)),
+        data=recording.data[:, sound],
+        samples=recording.samples[sound],
+    )
+
+
+def sound_in_covariance(
+    forward: mne.Forward, names: Sequence[str], cov: mne.Covariance
+) -> list[str]:
+    """Leave out the electrodes that a covariance shows to be faulty."""
+    if cov["diag"] or not (eeg := _electrodes(forward, names)):
+        return list(names)
+    values, vectors = np.linalg.eigh(covariance_matrix(cov, eeg))
+    root = vectors * np.sqrt(values.clip(0))
+    faulty = _find_faulty(forward, eeg, root[None], root[:, :0])
+    return [name for name in names if name not in faulty]
+
+
 def check_instance(inst: object, *allowed: type) -> None:
     """Refuse data of the wrong kind, and say how to get the right one."""
     hint = ""
@@ -158,6 +195,25 @@ def find_window(
         raise ValueError(f"tmin={tmin} must not be later than tmax={tmax}.")
     first, last = (int(np.abs(times - edge).argmin()) for edge in (start, stop))
     return slice(first, last + 1)
+
+
+def _electrodes(forward: mne.Forward, names: Sequence[str]) -> list[str]:
+    eeg = list(compress(names, channel_types(forward["info"], names) == "eeg"))
+    return list(compress(eeg, np.isfinite(stated_places(forward["info"], eeg)[:, 0])))
+
+
+def _find_faulty(
+    forward: mne.Forward, eeg: list[str], pieces: Array, response: Array
+) -> list[str]:
+    places = stated_places(forward["info"], eeg)
+    fields = Region.of(forward, None).background().lead_fields(eeg)
+    if faulty := [eeg[i] for i in unpredictable(places, pieces, response, fields)]:
+        warn(
+            f"Left out electrodes that their neighbours cannot predict: "
+            f"{listing(faulty)}. They may be dead, swapped or hold an artifact. Look "
+            "at these channels, and mend them or add them to info['bads']."
+        )
+    return faulty
 
 
 def _find_baseline(inst: mne.BaseEpochs | mne.Evoked, window: slice) -> slice:
