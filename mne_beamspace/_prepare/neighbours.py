@@ -95,7 +95,9 @@ def _not_following(precision: Array, pieces: Array) -> Array:
     smooth = np.median(slope) > 2 * _SLOPE  # white noise follows nothing anywhere
     astray = smooth & (misfits > _MISFIT) & (slope + margin < _SLOPE)
     own = np.median(np.sum(pieces**2, axis=2), axis=0)
-    return misfits * (astray | (own > 0) & (own < _FAINT**2 * np.median(own)))
+    # What is flat to within rounding has been let in as the reference.
+    faint = (own > 1e-12 * np.median(own)) & (own < _FAINT**2 * np.median(own))
+    return misfits * (astray | faint)
 
 
 def _too_sharp(precision: Array, response: Array, fields: Array) -> Array:

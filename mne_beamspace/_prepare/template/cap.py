@@ -75,11 +75,11 @@ def place_electrodes(
         )
     shift = np.linalg.norm(moved - places, axis=1)[used].mean()
     decide(
-        "Head",
-        f"Using the template head, with {(stated & good).sum()} electrodes as given "
-        f"and {(used & ~stated).sum()} placed by name. They moved by {1e3 * shift:.0f} "
-        f"mm as a whole, and then by {1e3 * np.abs(height(moved[used])).mean():.0f} mm "
-        "on average to reach the scalp",
+        "Sensor fit",
+        f"{(stated & good).sum()} electrodes came with a position, and "
+        f"{(used & ~stated).sum()} were placed by name. To reach the template's scalp, "
+        f"the cap moved by {1e3 * shift:.0f} mm, and then each electrode by "
+        f"{1e3 * np.abs(height(moved[used])).mean():.0f} mm on average",
     )
     found = dict(zip(compress(names, placed), places[placed]))
     return found, Transform("head", "head", move)

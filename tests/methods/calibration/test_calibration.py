@@ -260,6 +260,7 @@ def test_self_calibration_of_a_right_forward_is_saffire(eeg_info, model, tmax):
 
 def test_self_calibration_of_a_visual_response(data_dir, template, eeg_bem):
     epochs = mne.read_epochs(data_dir / "vep" / "subject1-epo.fif")
+    epochs.drop_channels("Cz")  # which holds something else in these recordings
     forward = template.make_forward(epochs.info, "ico3", eeg_bem)
     _, (dipole,), _ = mb.self_calibrate(epochs, forward, tmin=0.14, tmax=0.185)
     assert dipole.pos[0, 1] < 0  # behind the ears

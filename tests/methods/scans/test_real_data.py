@@ -33,6 +33,7 @@ def test_three_auditory_trials(sample, side, expected, baseline):
 @pytest.mark.parametrize("subject", [1, 2, 3])
 def test_visual_responses_without_a_baseline(data_dir, template, eeg_bem, subject):
     epochs = mne.read_epochs(data_dir / "vep" / f"subject{subject}-epo.fif")
+    epochs.drop_channels("Cz")  # which holds something else in these recordings
     forward = template.make_forward(epochs.info, "ico3", eeg_bem)
     for method in (mb.mldf, mb.music, mb.mvb):
         stc, dipoles = method(epochs, forward, tmin=0.14, tmax=0.185, n_dipoles=2)

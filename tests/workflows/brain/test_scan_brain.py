@@ -120,6 +120,7 @@ def test_a_source_beyond_the_labels(strategy, template, info, forward, source):
 def test_no_tile_favours_an_artefact(strategy, data_dir, template, eeg_bem):
     """A tile at the vertex, left to itself, tunes in to a spike in the window."""
     epochs = mne.read_epochs(data_dir / "vep" / "subject1-epo.fif")
+    epochs.drop_channels("Cz")  # which holds something else in these recordings
     forward = template.make_forward(epochs.info, "ico3", eeg_bem)
     window = {"tmin": 0.14, "tmax": 0.185}
     _, (dipole,) = mb.scan_brain(epochs, forward, strategy=strategy, **window)
