@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 
 from mne_beamspace import datasets, viz
 from mne_beamspace._core import Array
+from mne_beamspace._core.credible import HEAD_ERROR
 from mne_beamspace._draw.positions import draw_answers
 from mne_beamspace._methods.sources.api import find_sources
 from mne_beamspace._utils.html import html_grid
@@ -50,7 +51,8 @@ def _run(fname: Path) -> None:
     epochs, forward, truth = _simulate()
 
     _step(3, "Searching the whole brain, with find_sources and with MNE's rap_music")
-    model = find_sources(epochs, forward, rng=0, **_WINDOW)
+    # The true head is the template here, so that it needs no allowance of its own.
+    model = find_sources(epochs, forward, head_error=HEAD_ERROR, rng=0, **_WINDOW)
     answers = {
         "find_sources, told nothing": _positions(model.dipoles),
         "MNE's rap_music, told of two": _positions(_rap_music(epochs, forward)),

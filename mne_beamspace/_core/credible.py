@@ -10,6 +10,7 @@ from scipy.special import chndtr
 from mne_beamspace._core import Array
 
 HEAD_ERROR = 0.003  # metres; that of a careful coregistration with the subject's MRI
+TEMPLATE_ERROR = 0.015  # metres; brains sit differently between nasion and ears
 CELL = 0.35  # standard deviation of a source about its grid point, in grid spacings
 
 _N_QUANTILES = 500  # of the posterior; they give a radius within about 2 %
@@ -58,14 +59,19 @@ class PositionPosterior:
 
         return brentq(excess, 0, _FARTHEST, xtol=1e-6)
 
-    def credible_set(self, grid: Array, level: float) -> Array:
-        """Mask the fewest points of a grid that hold the source with a probability."""
+    def density(self, grid: Array) -> Array:
+        """Get the probability of each point of a grid, up to a factor."""
         # The grid errs twice: in the fit, and in the point that stands for the source.
         weights, blur = self.probabilities, self._blur(n_cells=2)
         density = np.zeros(len(grid))
         for block in (slice(i, i + _BLOCK) for i in range(0, len(grid), _BLOCK)):
             squares = cdist(grid[block], self.positions, "sqeuclidean")
             density[block] = np.exp(-np.minimum(squares / blur**2, 200) / 2) @ weights
+        return density
+
+    def credible_set(self, grid: Array, level: float) -> Array:
+        """Mask the fewest points of a grid that hold the source with a probability."""
+        density = self.density(grid)
         ordered = np.sort(density)[::-1]
         held = np.cumsum(ordered)
         return density >= ordered[np.searchsorted(held, level * held[-1])]

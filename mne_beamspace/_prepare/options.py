@@ -1,5 +1,6 @@
 """The keywords that all localizers share, as one value."""
 
+import os
 from dataclasses import dataclass
 from numbers import Real
 from typing import TypeAlias
@@ -35,6 +36,7 @@ class Options:
     fmin: float | None = None
     fmax: float | None = None
     head_error: float | None = None
+    subjects_dir: str | os.PathLike[str] | None = None
     single_events: bool = False  # no keyword: the epochs need not share a response
 
     def __post_init__(self) -> None:

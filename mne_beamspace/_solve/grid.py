@@ -9,6 +9,7 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.regions import HEMISPHERES, source_positions, subject_of
+from mne_beamspace._prepare.template.subject import is_fsaverage
 
 SourceMap: TypeAlias = (
     mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
@@ -19,6 +20,7 @@ VECTOR_MAPS = (
     mne.MixedVectorSourceEstimate,
 )
 
+_N_FSAVERAGE = 163842  # vertices in each hemisphere, however it was scaled
 _CLASSES = {"surface": mne.SourceEstimate, "mixed": mne.MixedSourceEstimate}
 
 
@@ -74,6 +76,16 @@ class Grid:
     def parts(self) -> Array:
         """The part of the source space to which each point belongs."""
         return np.repeat(range(len(self.vertices)), [len(v) for v in self.vertices])
+
+    @property
+    def in_mni(self) -> bool:
+        """Whether the MRI coordinates are those of MNI space."""
+        return is_fsaverage(self.subject, self.head_to_mri)
+
+    @property
+    def on_template(self) -> bool:
+        """Whether the brain is fsaverage, scaled or not, and not the person's own."""
+        return self.in_mni or self.n_vertices[:2] == [_N_FSAVERAGE] * 2
 
     def whole(self) -> "Grid":
         """Cover all the points."""

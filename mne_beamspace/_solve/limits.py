@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.credible import HEAD_ERROR, PositionPosterior
+from mne_beamspace._core.credible import HEAD_ERROR, TEMPLATE_ERROR, PositionPosterior
 from mne_beamspace._core.limits import confidence_limits, flattened_evidence
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.moments import TimeCourse
@@ -17,6 +17,7 @@ from mne_beamspace._core.search import Found, without, without_others
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.lattice import HeadModel
 from mne_beamspace._prepare.problem import Problem
+from mne_beamspace._solve.grid import Grid
 
 VAGUE = 0.02  # metres; a position with wider limits says little
 MAX_SPACING = 0.02  # metres; points farther apart are single places, and no grid
@@ -107,7 +108,8 @@ def position_posterior(
 ) -> PositionPosterior:
     """Join a dipole's posterior to the errors of the grid and of the head model."""
     stated = problem.options.head_error
-    error = HEAD_ERROR if stated is None else float(stated)
+    usual = TEMPLATE_ERROR if Grid.of(problem.region).on_template else HEAD_ERROR
+    error = usual if stated is None else float(stated)
     if "eeg" in problem.space.kinds:
         error *= _EEG_ERROR
     spacing = min(problem.region.spacing_at(dipole.index), MAX_SPACING)

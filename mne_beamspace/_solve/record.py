@@ -10,6 +10,7 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.credible import PositionPosterior
 from mne_beamspace._prepare.channels import indices_of
+from mne_beamspace._solve.atlas import atlas_names, name_probabilities
 from mne_beamspace._solve.grid import Grid, SourceMap
 from mne_beamspace._utils.logging import Log
 
@@ -85,6 +86,12 @@ class Record:
         The metric in which the moments were fitted.
     surfaces : list of ndarray of int16, shape (n_vertices, 3)
         Each part's full mesh in MRI coordinates, in steps of 0.01 mm, for labels.
+    head_to_mni : ndarray, shape (4, 4) | None
+        The transform from head to MNI coordinates, both in metres.
+    parcels : ndarray of int, shape (n_sources,) | None
+        The part of the subject's own parcellation in which each scanned point lies.
+    parcel_names : list of str
+        The names of those parts.
     info : mne.Info | None
         The recording's channels, projectors and filters.
     ch_names : list of str
@@ -118,6 +125,9 @@ class Record:
     topographies: Array | None = None
     whitener: Array | None = None
     surfaces: list[Array] = field(default_factory=list)
+    head_to_mni: Array | None = None
+    parcels: Array | None = None
+    parcel_names: list[str] = field(default_factory=list)
     info: mne.Info | None = None
     ch_names: list[str] = field(default_factory=list)
     traces: Traces | None = None
@@ -152,6 +162,24 @@ class Record:
         """Mask the fewest scanned points that hold one source."""
         points = self.grid.positions[self.grid.scanned]
         return self.posteriors[index].credible_set(points, level)
+
+    def to_mni(self, points: Any) -> Array | None:
+        """Convert head positions to MNI millimetres, if the anatomy is known."""
+        if self.head_to_mni is None:
+            return None
+        points = np.reshape(points, (-1, 3))
+        return 1e3 * mne.transforms.apply_trans(self.head_to_mni, points)
+
+    def anatomy(self) -> list[list[tuple[str, float]]] | None:
+        """Get the parts of the brain in which each source may lie, likeliest first."""
+        points = self.grid.positions[self.grid.scanned]
+        if self.parcels is not None:
+            names = np.array(self.parcel_names)[self.parcels]
+        elif (mni := self.to_mni(points)) is None:
+            return None
+        elif self.posteriors:
+            names = atlas_names(mni)
+        return [name_probabilities(names, p.density(points)) for p in self.posteriors]
 
     def measured(self, index: int = 0) -> mne.Evoked:
         """Get one trace, over the whole epoch."""

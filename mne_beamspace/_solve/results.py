@@ -24,7 +24,7 @@ from mne_beamspace._solve.limits import (
     position_posterior,
 )
 from mne_beamspace._solve.record import Record, Traces
-from mne_beamspace._utils.logging import current_log, logger
+from mne_beamspace._utils.logging import current_log, decide, logger
 
 Localization = tuple[SourceMap, list[mne.Dipole]]
 
@@ -46,8 +46,11 @@ def make_record(
     measurement, times = problem.measurement, problem.times
     method, has_traces = method or problem.method.name, problem.trials is not None
     keywords = {**vars(problem.method), **vars(problem.options), "method": method}
+    if (grid := Grid.of(problem.region)).on_template:
+        decide("Head model", "The brain is the template fsaverage, not the person's")
     return Record(
-        grid=Grid.of(problem.region),
+        grid=grid,
+        head_to_mni=grid.head_to_mri if grid.in_mni else None,
         values=np.reshape(values, (len(problem.region), -1)),
         tmin=float(times[0] if np.ndim(values) == 2 else times[len(times) // 2]),
         tstep=1 / measurement.info["sfreq"] if has_traces else 1.0,

@@ -262,9 +262,8 @@ def test_credible_regions_surround_the_source(template, result, forward, source)
     scene = make_scene(shown_record(*result, forward), template.subjects_dir)
     inside = scene.values > 0.5
     assert inside[source] and inside.sum() > 1
-    assert (
-        np.linalg.norm(scene.points[inside] - scene.points[source], axis=1).max() < 15
-    )
+    distances = np.linalg.norm(scene.points[inside] - scene.points[source], axis=1)
+    assert distances.max() < 24  # mm; the 95 % radius of a template's error alone
     linear = make_scene(
         shown_record(*result, forward), template.subjects_dir, clim=(0, 1)
     )

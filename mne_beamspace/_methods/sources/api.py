@@ -17,6 +17,7 @@ from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.problem import Problem, most_dipoles, prepare
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.stated_rank import Rank
+from mne_beamspace._solve.anatomy import Folder
 from mne_beamspace._solve.steps import statistics
 from mne_beamspace._utils.checks import check_count, check_type
 from mne_beamspace._utils.docs import fill_docs
@@ -47,6 +48,7 @@ def find_sources(
     fmin: float | None = None,
     fmax: float | None = None,
     head_error: float | None = None,
+    subjects_dir: Folder = None,
     rng: int | np.random.Generator | None = None,
     verbose: Verbose = None,
 ) -> SourceModel:
@@ -76,6 +78,9 @@ def find_sources(
         The band of the response in Hz, which ``induced`` needs. Without either, a
         smooth response is favoured as far as the data agree.
     {head_error}
+    subjects_dir : path-like | None
+        The FreeSurfer subjects' folder, for MNI positions and anatomical names in a
+        person's own brain. ``None`` is MNE's ``SUBJECTS_DIR``.
     {rng}
     %(verbose)s
 
@@ -105,6 +110,7 @@ def find_sources(
         fmin=fmin,
         fmax=fmax,
         head_error=head_error,
+        subjects_dir=subjects_dir,
     )
     problem = prepare(Mldf(fmin, fmax), inst, forward, label, options)
     stats = statistics(problem)

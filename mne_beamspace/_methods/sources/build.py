@@ -12,6 +12,7 @@ from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._methods.sources.labels import pack_surfaces
 from mne_beamspace._methods.sources.result import SourceModel
 from mne_beamspace._prepare.problem import Problem
+from mne_beamspace._solve.anatomy import subject_folder, with_anatomy
 from mne_beamspace._solve.diagnostics import check_fit
 from mne_beamspace._solve.limits import (
     find_limits,
@@ -66,7 +67,8 @@ def make_source_model(
         whitener=stats.whitener @ problem.space.matrix,
         surfaces=pack_surfaces(problem.region.forward) if found else [],
     )
-    return SourceModel._of(record)
+    folder = subject_folder(record.grid.subject, problem.options.subjects_dir)
+    return SourceModel._of(with_anatomy(record, folder))
 
 
 def _fit(

@@ -1,5 +1,6 @@
 """The result of find_sources, and its file."""
 
+from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._methods.sources.labels import make_label
 from mne_beamspace._methods.sources.moments import Data, time_courses
+from mne_beamspace._solve.atlas import describe_parts
 from mne_beamspace._solve.grid import SourceMap
 from mne_beamspace._solve.record import Record
 from mne_beamspace._solve.record_file import from_plain, to_plain
@@ -66,6 +68,24 @@ class SourceModel:
         self.count_probabilities = np.array(record.count_probabilities)
         self.fitted, self.residual = parts.get("Fitted"), parts.get("Residual")
         return self
+
+    @property
+    def mni(self) -> Array | None:
+        """The ``(n_dipoles, 3)`` positions in MNI space, in millimetres.
+
+        They are ``None`` unless the head is the template, or ``subjects_dir`` had the
+        subject's MRI and its Talairach transform.
+        """
+        return self._record.to_mni([dipole.pos[0] for dipole in self.dipoles])
+
+    @cached_property
+    def anatomy(self) -> list[list[tuple[str, float]]] | None:
+        """For each source, the parts it may lie in, as ``(name, probability)``.
+
+        The likeliest comes first. The parts are those of the subject's ``aparc``, or
+        else of the AAL atlas. Without ``aparc`` and :attr:`mni`, this is ``None``.
+        """
+        return self._record.anatomy()
 
     def radius(self, level: float = 0.95) -> Array:
         """Get the radius of a ball around each dipole that holds its source.
@@ -138,11 +158,17 @@ class SourceModel:
         table : pandas.DataFrame
             One row for each source, in SI units: its position ``x``, ``y`` and ``z``,
             its ``probability``, its 95 % ``radius``, and the ``time``, ``amplitude``
-            and ``gof`` at which it is strongest.
+            and ``gof`` at which it is strongest. Where they are known, ``mni_x``,
+            ``mni_y`` and ``mni_z`` follow in millimetres, and ``anatomy`` as text.
         """
         import pandas as pd
 
-        return pd.DataFrame(self._rows(), columns=_COLUMNS).rename_axis("source")
+        table = pd.DataFrame(self._rows(), columns=_COLUMNS).rename_axis("source")
+        if self.mni is not None:
+            table[["mni_x", "mni_y", "mni_z"]] = self.mni
+        if self.anatomy is not None:
+            table["anatomy"] = [describe_parts(parts) for parts in self.anatomy]
+        return table
 
     def plot(self, level: float = 0.95, *, show: bool = True) -> "Figure":
         """Plot where the sources are, their time courses, and their number.
@@ -209,6 +235,10 @@ class SourceModel:
                 self.dipoles, self._rows()
             )
         }
+        for name, point in zip(rows, [] if self.mni is None else self.mni):
+            rows[name] += "; MNI ({:z.0f}, {:z.0f}, {:z.0f})".format(*point)
+        for name, parts in zip(rows, self.anatomy or []):
+            rows[name] += f"; {describe_parts(parts)}"
         if self._record.reason:
             return {"No source": self._record.reason}
         faint = 1 - self.count_probabilities[0]

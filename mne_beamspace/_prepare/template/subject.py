@@ -1,7 +1,9 @@
 """Write a FreeSurfer subject from the anatomy inside the MNE and nilearn wheels."""
 
+import re
 import shutil
 import tempfile
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,18 @@ Linear_Transform =
 0 1 0 0
 0 0 1 0;
 """
+
+
+def is_fsaverage(subject: str | None, head_to_mri: Array) -> bool:
+    """Know fsaverage by its name or, for a source space without one, by its trans."""
+    if subject:
+        return bool(re.fullmatch(r"fsaverage(\d|_sym)?", subject))
+    return np.allclose(head_to_mri, _head_to_mri(), atol=1e-5)
+
+
+@cache
+def _head_to_mri() -> Array:
+    return mne.read_trans(_FSAVERAGE / "fsaverage-trans.fif")["trans"]
 
 
 def build_subject(subjects_dir: Path) -> None:

@@ -33,7 +33,7 @@ def trials(info, forward, three, waves):
 
 @pytest.fixture(scope="module")
 def model(trials, forward):
-    return mb.find_sources(trials, forward, rng=0, **WINDOW)
+    return mb.find_sources(trials, forward, head_error=0.003, rng=0, **WINDOW)
 
 
 @pytest.fixture(scope="module")
