@@ -27,7 +27,7 @@ GOOD, BAD = 10, 20  # mm
 
 def localize(draw, inst):
     """Get the error in mm, and the warnings."""
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
         scene = draw.scene
         _, (dipole,) = mb.mldf(inst, scene.forward, scene.label, **draw.options)

@@ -29,7 +29,7 @@ def compare_spectra(scene, n_samples, snr, rng):
     arguments = draw.covariance, scene.forward, scene.label
     options = {"info": scene.info, "noise_cov": draw.noise_cov, "beamspace": None}
     plain, plain_dipoles = mb.music(*arguments, n_dipoles=2, **options)
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
         weighted, dipoles = mb.gmusic(*arguments, n_dipoles=2, **options)
     return (

@@ -1,9 +1,9 @@
 """The keywords that all localizers share, as one value."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import mne
 
@@ -38,6 +38,12 @@ class Options:
     head_error: float | None = None
     subjects_dir: str | os.PathLike[str] | None = None
     single_events: bool = False  # no keyword: the epochs need not share a response
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any], **more: Any) -> "Options":
+        """Pick the shared keywords from a public function's ``locals()``."""
+        names = {item.name for item in fields(cls)} & set(arguments)
+        return cls(**{name: arguments[name] for name in names}, **more)
 
     def __post_init__(self) -> None:
         """Refuse a ``head_error`` that cannot be one."""

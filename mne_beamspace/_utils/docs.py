@@ -9,8 +9,9 @@ _F = TypeVar("_F", bound=Callable[..., object])
 
 _ENTRIES = {
     "forward": """
-forward : mne.Forward
-    The forward solution, with fixed or free orientations, on any source space.
+forward : mne.Forward | None
+    The forward solution, with fixed or free orientations, on any source space. For EEG,
+    ``None`` is that of :func:`~mne_beamspace.make_template_forward`.
 """,
     "label": """
 label : mne.Label | mne.BiHemiLabel | mne.SourceSpaces | Sphere | str | list | None

@@ -1,5 +1,6 @@
 """Logging, warnings and progress: the one home of MNE's undocumented helpers."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -90,9 +91,11 @@ def decide(topic: str, message: str) -> None:
 
 
 def warn(message: str) -> None:
-    """Issue a ``RuntimeWarning`` that points at the user's own line."""
+    """Record a warning and, if the log level allows, point it at the user's line."""
     if message not in (said := current_log().warnings):
         said.append(message)
+    if logger.level > logging.WARNING:
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_LIBRARIES):
         frame, level = frame.f_back, level + 1

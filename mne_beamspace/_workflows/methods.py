@@ -1,11 +1,13 @@
 """The methods that a workflow can run, by the names of their public functions."""
 
 from dataclasses import fields
+from inspect import signature
 from typing import Any
 
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._methods.nsefaloc.method import Nsefaloc
+from mne_beamspace._methods.scans.api import music
 from mne_beamspace._methods.scans.maths.music import Music
 from mne_beamspace._methods.scans.maths.mvb import Mvb
 from mne_beamspace._methods.short.maths.gmusic import GMusic
@@ -33,7 +35,7 @@ def make_method(
     """
     check_choice("method", name, sorted([*METHODS, *also]))
     own = {field.name for field in fields(METHODS[name]) if not field.kw_only}
-    shared = {field.name for field in fields(Options)} - {"single_events"}
+    shared = set(signature(music).parameters) & {item.name for item in fields(Options)}
     if unknown := sorted(set(keywords) - own - shared):
         raise TypeError(f"{name} has no option {listing(unknown)}.")
     method = METHODS[name](**{k: v for k, v in keywords.items() if k in own})

@@ -10,6 +10,7 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import safe_inverse
 from mne_beamspace._prepare.channels import check_potentials, covariance_matrix
 from mne_beamspace._prepare.design_record import Designed, DesignRecord, check_dimension
+from mne_beamspace._prepare.forwards import forward_for
 from mne_beamspace._prepare.inputs import usable_channels
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.plausibility import check_units
@@ -192,7 +193,7 @@ class Beamspace(Designed):
 @fill_docs
 def make_beamspace(
     info: mne.Info,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     n_components: int | None = None,
@@ -239,6 +240,7 @@ def make_beamspace(
     check_type("noise_cov", noise_cov, mne.Covariance, type(None))
     if not 0 <= max_error < 1:
         raise ValueError(f"max_error must be a fraction from 0 to 1, got {max_error}.")
+    forward = forward_for(info, forward)
     region = Region.of(forward, label)
     covariances = [] if noise_cov is None else [noise_cov]
     names = usable_channels(info, forward, covariances)

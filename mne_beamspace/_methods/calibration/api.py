@@ -19,6 +19,7 @@ from mne_beamspace._methods.calibration.taylor import filter_dipoles
 from mne_beamspace._methods.short.maths.saffire import Saffire
 from mne_beamspace._prepare.calibrated import with_calibration
 from mne_beamspace._prepare.design_record import BeamspaceLike
+from mne_beamspace._prepare.forwards import forward_for
 from mne_beamspace._prepare.inputs import Inputs, read_inputs
 from mne_beamspace._prepare.options import NoiseLike, Options
 from mne_beamspace._prepare.recording import check_instance
@@ -57,7 +58,8 @@ def calibrate(
 
     Parameters
     ----------
-    {forward}
+    forward : mne.Forward
+        The forward solution.
     guides : list of mne.Evoked
         The response of each guide source, alone. A few are enough to start with.
     dipoles : list of mne.Dipole | mne.Dipole
@@ -93,6 +95,7 @@ def calibrate(
     check_choice("model", model, ["full", "gains"])
     check_type("auto", auto, bool, np.bool_)
     places = _read_places(guides, dipoles)
+    forward = forward_for(guides[0].info, forward)
     channels, measured = read_guides(guides, forward, tmin, tmax, rank)
     sensors = channels.around(forward, places)
 
@@ -118,7 +121,7 @@ def calibrate(
 @fill_docs
 def self_calibrate(
     inst: mne.BaseEpochs | mne.Evoked,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     beamformer: str = "mvb",
@@ -128,6 +131,7 @@ def self_calibrate(
     noise_cov: NoiseLike = None,
     n_dipoles: int | str = 1,
     rank: Rank = None,
+    head_error: float | None = None,
     verbose: Verbose = None,
 ) -> tuple[SourceMap, list[mne.Dipole], mne.Forward]:
     """Localize with SAFFIRE, and calibrate the forward on the sources found.
@@ -150,6 +154,7 @@ def self_calibrate(
     {noise_cov}
     {n_dipoles_auto}
     {rank}
+    {head_error}
     %(verbose)s
 
     Returns
@@ -166,15 +171,8 @@ def self_calibrate(
     """
     check_instance(inst, mne.BaseEpochs, mne.Evoked)
     check_choice("beamformer", beamformer, _ORDERS)
-    options = Options(
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        n_dipoles=n_dipoles,
-        rank=rank,
-    )
-    order = _ORDERS[beamformer]
+    options = Options.among(locals())
+    order, forward = _ORDERS[beamformer], forward_for(inst.info, forward)
     stc, found = localize(Saffire(), inst, forward, label, options)
     inputs = read_inputs(inst, forward, label, options)
     channels, current = Channels.of(forward, inputs.sensors), None

@@ -42,7 +42,7 @@ _MAX_ORDER = 20  # drifts call for 1 to 3, and the time grows with its fourth po
 @fill_docs
 def taylor_beamformer(
     inst: mne.BaseEpochs | mne.Evoked,
-    forward: mne.Forward,
+    forward: mne.Forward | None,
     dipoles: DipolesLike,
     *,
     tmin: float | None = None,
@@ -98,11 +98,9 @@ def taylor_beamformer(
     if reg is not None and not 0 <= reg < np.inf:
         raise ValueError(f"reg must be None, zero or positive, got {reg!r}.")
     places = Places.of(dipoles)
-    options = Options(
-        tmin=tmin, tmax=tmax, beamspace=beamspace, noise_cov=noise_cov, rank=rank
-    )
+    options = Options.among(locals())
     inputs = read_inputs(inst, forward, None, options)
-    return filter_dipoles(inputs, options, forward, places, order, reg)
+    return filter_dipoles(inputs, options, inputs.region.forward, places, order, reg)
 
 
 def filter_dipoles(

@@ -15,6 +15,7 @@ from mne_beamspace._methods.filters.inputs import read_filter_inputs
 from mne_beamspace._methods.filters.maths.weights import Constraint
 from mne_beamspace._methods.filters.second_moments import Moments
 from mne_beamspace._prepare.design_record import BeamspaceLike
+from mne_beamspace._prepare.forwards import forward_for
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._prepare.stated_rank import Rank
 from mne_beamspace._utils.checks import check_type
@@ -26,7 +27,7 @@ from mne_beamspace._utils.logging import Verbose, verbose
 @fill_docs
 def make_lcmv(
     info: mne.Info,
-    forward: mne.Forward,
+    forward: mne.Forward | None,
     data_cov: mne.Covariance,
     reg: float = 0.05,
     noise_cov: mne.Covariance | None = None,
@@ -108,6 +109,7 @@ def make_lcmv(
     check_type("info", info, mne.Info)
     check_type("data_cov", data_cov, mne.Covariance)
     check_type("noise_cov", noise_cov, mne.Covariance, type(None))
+    forward = forward_for(info, forward)
     constraint = Constraint(pick_ori, weight_norm, reduce_rank, inversion)
     check_constraint(constraint, forward)
     reg = read_reg(reg)
@@ -137,7 +139,7 @@ def make_lcmv(
 @fill_docs
 def make_dics(
     info: mne.Info,
-    forward: mne.Forward,
+    forward: mne.Forward | None,
     csd: CrossSpectralDensity,
     reg: float = 0.05,
     noise_csd: CrossSpectralDensity | None = None,
@@ -198,6 +200,7 @@ def make_dics(
     check_type("info", info, mne.Info)
     check_type("csd", csd, CrossSpectralDensity)
     check_type("noise_csd", noise_csd, CrossSpectralDensity, type(None))
+    forward = forward_for(info, forward)
     constraint = Constraint(pick_ori, weight_norm, reduce_rank, inversion)
     check_constraint(constraint, forward)
     reg = read_reg(reg)

@@ -24,7 +24,7 @@ _FAR = 0.25  # seconds from its mark, by which a spike and its slow wave have pe
 @fill_docs
 def fit_moving(
     inst: mne.BaseEpochs | mne.Evoked,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     tmin: float | None = None,
@@ -35,6 +35,7 @@ def fit_moving(
     trans: TransLike = None,
     rank: Rank = None,
     contrast: Contrast = None,
+    head_error: float | None = None,
     verbose: Verbose = None,
 ) -> tuple[SourceMap, mne.Dipole]:
     """Follow one dipole through time, with a position for each sample.
@@ -55,6 +56,7 @@ def fit_moving(
     {bem}
     {rank}
     {contrast}
+    {head_error}
     %(verbose)s
 
     Returns
@@ -70,16 +72,7 @@ def fit_moving(
     -----
     ``bem`` refines only the positions whose expected error is below 8 mm.
     """
-    options = Options(
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        bem=bem,
-        trans=trans,
-        rank=rank,
-        contrast=contrast,
-    )
+    options = Options.among(locals())
     return track(prepare(SingleFit(), inst, forward, label, options))
 
 
@@ -87,7 +80,7 @@ def fit_moving(
 @fill_docs
 def fit_events(
     epochs: mne.BaseEpochs,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     tmin: float | None = None,
@@ -97,6 +90,7 @@ def fit_events(
     bem: BemLike = None,
     trans: TransLike = None,
     rank: Rank = None,
+    head_error: float | None = None,
     verbose: Verbose = None,
 ) -> Localization:
     """Fit one dipole to each single event, such as an interictal spike.
@@ -118,6 +112,7 @@ def fit_events(
         The noise of single trials, as in :func:`mldf`.
     {bem}
     {rank}
+    {head_error}
     %(verbose)s
 
     Returns
@@ -135,16 +130,7 @@ def fit_events(
     ``bem`` refines only the positions whose expected error is below 8 mm.
     """
     check_instance(epochs, mne.BaseEpochs)
-    options = Options(
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        bem=bem,
-        trans=trans,
-        rank=rank,
-        single_events=True,
-    )
+    options = Options.among(locals(), single_events=True)
     stc, dipoles = locate_events(prepare(SingleFit(), epochs, forward, label, options))
     if tmin is None or tmax is None:
         _warn_of_other_activity(dipoles)

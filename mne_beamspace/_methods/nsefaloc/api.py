@@ -19,7 +19,7 @@ from mne_beamspace._utils.logging import Verbose, verbose
 @fill_docs
 def nsefaloc(
     inst: mne.BaseEpochs | mne.Evoked,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     tmin: float | None = None,
@@ -39,6 +39,7 @@ def nsefaloc(
     n_basis: int | None = None,
     n_noise_factors: int | None = None,
     n_interference: int | None = None,
+    head_error: float | None = None,
     verbose: Verbose = None,
 ) -> Localization:
     """Localize sources that may be correlated, by a likelihood map (NSEFALoc).
@@ -80,6 +81,7 @@ def nsefaloc(
     n_interference : int | None
         The number of interference factors, for ``model="factors"``. ``None`` chooses
         it from the data.
+    {head_error}
     %(verbose)s
 
     Returns
@@ -95,19 +97,6 @@ def nsefaloc(
     ``n_dipoles="auto"`` counts places, so that fully correlated sources count
     separately.
     """
-    options = Options(
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        n_dipoles=n_dipoles,
-        bem=bem,
-        trans=trans,
-        rank=rank,
-        contrast=contrast,
-        induced=induced,
-        fmin=fmin,
-        fmax=fmax,
-    )
+    options = Options.among(locals())
     method = Nsefaloc(model, baseline, n_basis, n_noise_factors, n_interference)
     return localize(method, inst, forward, label, options)

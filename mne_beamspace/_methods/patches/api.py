@@ -93,7 +93,7 @@ def make_patches(
 @fill_docs
 def patch_glrt(
     epochs: mne.BaseEpochs | mne.Evoked,
-    forward: mne.Forward,
+    forward: mne.Forward | None,
     patches: Sequence[OneRegion],
     *,
     tmin: float | None = None,
@@ -151,17 +151,7 @@ def patch_glrt(
     freedom, and the winner among several sizes estimates the source's extent. With
     ``noise_cov="window"`` it is the published ratio, which favours larger patches.
     """
-    options = Options(
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        rank=rank,
-        contrast=contrast,
-        induced=induced,
-        fmin=fmin,
-        fmax=fmax,
-    )
+    options = Options.among(locals())
     scan = prepare_patches(
         epochs, forward, patches, PatchModel(fmin, fmax), alpha, options
     )
@@ -175,7 +165,7 @@ def patch_glrt(
 @fill_docs
 def image_patch(
     epochs: mne.BaseEpochs | mne.Evoked,
-    forward: mne.Forward,
+    forward: mne.Forward | None,
     patch: OneRegion,
     *,
     tmin: float | None = None,
@@ -227,14 +217,7 @@ def image_patch(
     default therefore also estimates the source's power by maximum likelihood, and
     shrinks each pattern by its Wiener gain.
     """
-    options = Options(
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        rank=rank,
-        contrast=contrast,
-    )
+    options = Options.among(locals())
     check_alpha(alpha)
     if patch is None or type(patch) in (list, tuple):
         raise TypeError(

@@ -16,8 +16,10 @@ from mne_beamspace._methods.patches.maths.patterns import (
     central_sources,
     patch_bases,
 )
+from mne_beamspace._prepare.forwards import forward_for
 from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.problem import Problem, prepare
+from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import OneRegion
 from mne_beamspace._solve.results import SourceMap, make_record
 from mne_beamspace._utils.checks import check_type
@@ -62,7 +64,7 @@ class PatchProblem:
 
 def prepare_patches(
     epochs: mne.BaseEpochs | mne.Evoked,
-    forward: mne.Forward,
+    forward: mne.Forward | None,
     patches: Sequence[OneRegion],
     model: PatchModel,
     alpha: float,
@@ -73,7 +75,7 @@ def prepare_patches(
 
     With ``null``, nothing that is estimated depends on the signs of the epochs.
     """
-    check_type("forward", forward, mne.Forward)
+    check_instance(epochs, mne.BaseEpochs, mne.Evoked)
     check_alpha(alpha)
     if type(patches) not in (list, tuple):
         raise TypeError(
@@ -82,6 +84,7 @@ def prepare_patches(
         )
     if len(patches) == 0:
         raise ValueError("The list of patches is empty. Make one with make_patches.")
+    forward = forward_for(epochs.info, forward)
     members = find_members(forward, patches)
     problem = prepare(model, epochs, forward, merged(patches), options, null)
     members = [np.searchsorted(problem.region.indices, found) for found in members]

@@ -22,7 +22,7 @@ from mne_beamspace._utils.logging import Verbose, verbose
 @fill_docs
 def mldf(
     inst: mne.BaseEpochs | mne.Evoked,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     tmin: float | None = None,
@@ -38,6 +38,7 @@ def mldf(
     fmin: float | None = None,
     fmax: float | None = None,
     rotating: bool = False,
+    head_error: float | None = None,
     verbose: Verbose = None,
 ) -> Localization:
     """Localize by maximum-likelihood dipole fitting.
@@ -63,6 +64,7 @@ def mldf(
         as far as the data agree; with ``noise_cov="window"``, all frequencies count.
     rotating : bool
         Whether the orientation may change over the window.
+    {head_error}
     %(verbose)s
 
     Returns
@@ -76,20 +78,7 @@ def mldf(
     which need not be the map's highest point. With ``noise_cov="window"``, the map is
     the published likelihood ratio, and the dipole is at its peak.
     """
-    options = Options(
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        n_dipoles=n_dipoles,
-        bem=bem,
-        trans=trans,
-        rank=rank,
-        contrast=contrast,
-        induced=induced,
-        fmin=fmin,
-        fmax=fmax,
-    )
+    options = Options.among(locals())
     return localize(Mldf(fmin, fmax, rotating), inst, forward, label, options)
 
 
@@ -97,7 +86,7 @@ def mldf(
 @fill_docs
 def music(
     inst: Instance,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     tmin: float | None = None,
@@ -113,6 +102,7 @@ def music(
     fmin: float | None = None,
     fmax: float | None = None,
     info: mne.Info | None = None,
+    head_error: float | None = None,
     verbose: Verbose = None,
 ) -> Localization:
     """Localize by multiple signal classification (MUSIC).
@@ -134,6 +124,7 @@ def music(
     {induced}
     {band}
     {info}
+    {head_error}
     %(verbose)s
 
     Returns
@@ -146,21 +137,7 @@ def music(
     field with the signal subspace. ``n_dipoles="auto"`` counts independent time
     courses, so that fully correlated sources count as one.
     """
-    options = Options(
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        n_dipoles=n_dipoles,
-        bem=bem,
-        trans=trans,
-        rank=rank,
-        contrast=contrast,
-        induced=induced,
-        fmin=fmin,
-        fmax=fmax,
-        info=info,
-    )
+    options = Options.among(locals())
     return localize(Music(), inst, forward, label, options)
 
 
@@ -168,7 +145,7 @@ def music(
 @fill_docs
 def mvb(
     inst: Instance,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     tmin: float | None = None,
@@ -184,6 +161,7 @@ def mvb(
     fmin: float | None = None,
     fmax: float | None = None,
     info: mne.Info | None = None,
+    head_error: float | None = None,
     verbose: Verbose = None,
 ) -> Localization:
     """Localize with the minimum-variance beamformer.
@@ -205,6 +183,7 @@ def mvb(
     {induced}
     {band}
     {info}
+    {head_error}
     %(verbose)s
 
     Returns
@@ -216,19 +195,5 @@ def mvb(
     The map is the output power of each source's filter over its power on noise alone.
     For the filters themselves, see :func:`make_lcmv`.
     """
-    options = Options(
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        n_dipoles=n_dipoles,
-        bem=bem,
-        trans=trans,
-        rank=rank,
-        contrast=contrast,
-        induced=induced,
-        fmin=fmin,
-        fmax=fmax,
-        info=info,
-    )
+    options = Options.among(locals())
     return localize(Mvb(), inst, forward, label, options)

@@ -21,7 +21,7 @@ from mne_beamspace._utils.logging import Verbose, verbose
 @fill_docs
 def gmusic(
     inst: Instance,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     tmin: float | None = None,
@@ -37,6 +37,7 @@ def gmusic(
     fmin: float | None = None,
     fmax: float | None = None,
     info: mne.Info | None = None,
+    head_error: float | None = None,
     verbose: Verbose = None,
 ) -> Localization:
     """Localize by G-MUSIC, which corrects MUSIC's spectrum for few samples.
@@ -58,6 +59,7 @@ def gmusic(
     {induced}
     {band}
     {info}
+    {head_error}
     %(verbose)s
 
     Returns
@@ -73,21 +75,7 @@ def gmusic(
     The correction needs signal eigenvalues that lie clear of the noise's. Any that
     does not is weighted as in MUSIC, with a warning.
     """
-    options = Options(
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        n_dipoles=n_dipoles,
-        bem=bem,
-        trans=trans,
-        rank=rank,
-        contrast=contrast,
-        induced=induced,
-        fmin=fmin,
-        fmax=fmax,
-        info=info,
-    )
+    options = Options.among(locals())
     return localize(GMusic(), inst, forward, label, options)
 
 
@@ -95,7 +83,7 @@ def gmusic(
 @fill_docs
 def saffire(
     inst: mne.BaseEpochs | mne.Evoked,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     tmin: float | None = None,
@@ -111,6 +99,7 @@ def saffire(
     fmin: float | None = None,
     fmax: float | None = None,
     model_error: float = 0.1,
+    head_error: float | None = None,
     verbose: Verbose = None,
 ) -> Localization:
     """Localize and count sources by source affine image reconstruction (SAFFIRE).
@@ -136,6 +125,7 @@ def saffire(
     model_error : float
         The expected error of the lead fields, as a fraction of their norm. What an
         error of this size could cause is not taken for a source.
+    {head_error}
     %(verbose)s
 
     Returns
@@ -149,18 +139,5 @@ def saffire(
     stand out, even if ``n_dipoles`` asks only for the strongest.
     """
     method = Saffire(model_error)
-    options = Options(
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        n_dipoles=n_dipoles,
-        bem=bem,
-        trans=trans,
-        rank=rank,
-        contrast=contrast,
-        induced=induced,
-        fmin=fmin,
-        fmax=fmax,
-    )
+    options = Options.among(locals())
     return localize(method, inst, forward, label, options)

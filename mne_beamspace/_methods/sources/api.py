@@ -32,7 +32,7 @@ _MAX_DISAGREEMENT = 0.7  # chains that mix stay far closer than this
 @fill_docs
 def find_sources(
     inst: mne.BaseEpochs | mne.Evoked,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     tmin: float | None = None,

@@ -26,7 +26,7 @@ from mne_beamspace._workflows.methods import make_method
 @fill_docs
 def scan_brain(
     inst: Instance,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     *,
     method: str = "mldf",
     strategy: str = "tiles",
@@ -97,7 +97,7 @@ def scan_brain(
 def _read(
     method: Method,
     inst: Instance,
-    forward: mne.Forward,
+    forward: mne.Forward | None,
     labels: Sequence[OneRegion] | None,
     options: Options,
 ) -> Inputs:

@@ -1,6 +1,5 @@
 """The steps of a search over many sources: tiles, and ever smaller regions."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -194,7 +193,5 @@ def _in_parallel(
 def _quiet(active: bool = True) -> Iterator[None]:
     """Hold back what a preliminary step says, since the final one says it again."""
     level, log = ("error", Log()) if active else (None, current_log())
-    with warnings.catch_warnings(), mne.use_log_level(level), using_log(log):
-        if active:
-            warnings.simplefilter("ignore", RuntimeWarning)
+    with mne.use_log_level(level), using_log(log):
         yield

@@ -51,7 +51,7 @@ _MAX_UNSETTLED = 0.05  # of the resamples; fewer lie beyond a 95 % radius anyway
 @fill_docs
 def bootstrap(
     epochs: mne.BaseEpochs,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     method: str = "mldf",

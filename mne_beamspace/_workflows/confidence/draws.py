@@ -32,7 +32,7 @@ _BLOCKS_PER_WORKER = 8  # enough to even out the load, and to show progress
 
 def read_patches(
     epochs: mne.BaseEpochs,
-    forward: mne.Forward,
+    forward: mne.Forward | None,
     patches: Any,
     options: dict[str, Any],
     null: bool = False,

@@ -46,7 +46,7 @@ _USUAL_LEVEL = 0.05  # a test that cannot reach it is warned of
 @fill_docs
 def permutation_test(
     epochs: mne.BaseEpochs,
-    forward: mne.Forward,
+    forward: mne.Forward | None = None,
     label: RegionLike = None,
     *,
     method: str = "mldf",
@@ -137,7 +137,7 @@ class _Test:
 def _source_test(
     name: str,
     epochs: mne.BaseEpochs,
-    forward: mne.Forward,
+    forward: mne.Forward | None,
     label: RegionLike,
     options: dict[str, Any],
 ) -> _Test:
