@@ -101,7 +101,10 @@ def run_case(system, name, n_draws, seed):
     forward, draws, sources = setup(system)[1], [], []
     for index in range(round(n_draws * CASES[name].share)):
         epochs, truth = CASES[name].draw(system, name, index, seed)
-        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+        with (
+            warnings.catch_warnings(record=True) as caught,
+            mne.use_log_level("warning"),
+        ):
             warnings.simplefilter("always")
             model = mb.find_sources(epochs, forward, rng=index, **WINDOW)
         found = positions(model.dipoles)

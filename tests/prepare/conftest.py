@@ -7,10 +7,16 @@ import pytest
 import mne_beamspace as mb
 from mne_beamspace.datasets._simulation import normal_gain, pulse
 from tests.helpers import TIMES, visible_source
-from tests.prepare.table import Case, covariance, dipole_at
+from tests.prepare.table import BY_NAME, Case, covariance, dipole_at
 
 CENTER = (-0.04, 0.005, 0.095)
 MOMENT = 50e-9
+
+
+@pytest.fixture
+def run():
+    """The function through which the input layer is tested."""
+    return BY_NAME["mldf"]
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Every public function behind one call, so that each kind of input tries them all."""
+"""Every public function behind one call, so that any input can be tried on any."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -233,32 +233,30 @@ FUNCTIONS = [
 ]
 
 
-def every(*traits, but=(), **variants):
+BY_NAME = {function.name: function for function in FUNCTIONS}
+
+
+def every(*traits, but=()):
     """Run a test for each function, as ``run``, that has all these traits.
 
     It takes ``label``, ``noise_cov``, ``beamspace``, ``n_dipoles``, ``bem``, or a
     ``design`` that was made before. It reads ``samples`` in a window, from ``epochs``
     or an ``evoked``, and estimates their noise by the ``noise_model``.
 
-    One more keyword may list variants of the input. Functions that read their inputs
-    by the code of ``mldf`` share these out, which keeps the table quick.
+    This is for what each function must get right by itself. All share one input layer,
+    which is tested once: without a decorator, ``run`` is ``mldf``.
     """
-    chosen = [f for f in FUNCTIONS if f.traits >= {*traits} and f.name not in but]
+    chosen = (f.name for f in FUNCTIONS if f.traits >= {*traits})
+    return only(*(name for name in chosen if name not in but))
+
+
+def only(*names):
+    """Run a test for the named functions, which take a way of their own."""
     quiet = pytest.mark.filterwarnings(
         "ignore:Only .* samples per dimension", "ignore:.*G-MUSIC falls back"
     )
-    rows = [pytest.param(function, id=function.name) for function in chosen]
-    for values in map(list, variants.values()):
-        rows = [
-            pytest.param(f, value, id=f"{f.name}-{getattr(value, '__name__', value)}")
-            for index, f in enumerate(chosen)
-            for value in (values if _is_thorough(f) else [values[index % len(values)]])
-        ]
-    return lambda test: quiet(pytest.mark.parametrize(["run", *variants], rows)(test))
-
-
-def _is_thorough(function):
-    return function.name == "mldf" or "noise_model" not in function.traits
+    rows = [pytest.param(BY_NAME[name], id=name) for name in names]
+    return lambda test: quiet(pytest.mark.parametrize("run", rows)(test))
 
 
 def informed(run, case):

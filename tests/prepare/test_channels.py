@@ -15,6 +15,7 @@ from tests.prepare.table import (
     assert_same,
     every,
     logged,
+    only,
     shuffled,
     with_data,
 )
@@ -53,18 +54,17 @@ def mixed(case):
     )
 
 
-@every()
 def test_channel_order(run, case, mixed):
     assert_same(run(case), run(mixed))
 
 
-@every("noise_cov")
+@only("mldf", "make_dics")
 def test_channel_order_of_the_covariance(run, with_cov, mixed, cov):
     other = mne.pick_channels_cov(cov, shuffled(cov.ch_names, 2))
     assert_same(run(with_cov), run(mixed, noise_cov=other))
 
 
-@every("design")
+@only("mldf", "make_lcmv")
 def test_saved_beamspace_in_another_order(run, case, mixed, tmp_path):
     plain, other = (
         mb.make_beamspace(c.inst.info, c.forward, c.label, n_components=20)
@@ -88,7 +88,7 @@ def _spoilt(case):
     return case.inst.copy().apply_function(lambda x: x * np.nan, picks=_bads(case))
 
 
-@every(where=["data", "forward"])
+@pytest.mark.parametrize("where", ["data", "forward"])
 def test_bad_channels_marked_in_one_place(run, case, dropped, where):
     inst, forward = _spoilt(case), case.forward.copy()
     (inst.info if where == "data" else forward["info"])["bads"] = _bads(case)
@@ -97,7 +97,6 @@ def test_bad_channels_marked_in_one_place(run, case, dropped, where):
     assert ", ".join(_bads(case)) in log
 
 
-@every("noise_cov", but=["make_dics"])  # a cross-spectrum marks none
 def test_bad_channels_marked_in_the_covariance(run, case, dropped, cov):
     marked = cov.copy()
     marked["bads"] = _bads(case)
@@ -105,7 +104,7 @@ def test_bad_channels_marked_in_the_covariance(run, case, dropped, cov):
     assert_same(run(dropped, noise_cov=cov), outcome)
 
 
-@every("design")
+@only("mldf", "make_lcmv")
 def test_channels_that_went_bad_before_or_after_the_design(run, case, dropped):
     late, early = (
         mb.make_beamspace(c.inst.info, c.forward, c.label, n_components=25)
@@ -125,19 +124,18 @@ def with_others(case):
     return case.but(inst=case.inst.copy().add_channels([extra], force_update_info=True))
 
 
-@every()
 def test_other_kinds_of_channel(run, case, with_others):
     assert_same(run(case), run(with_others))
 
 
-@every("bem")
 def test_other_kinds_of_channel_off_the_grid(run, case, with_others):
     outcome = run(with_others, bem=case.head)
     assert_finds(outcome, case)
     assert_same(run(case, bem=case.head), outcome)
 
 
-@every(but=["make_beamspace"], index=[4, 50])  # which designs from the header alone
+@only("mldf", "make_lcmv")
+@pytest.mark.parametrize("index", [4, 50])
 def test_flat_channel(run, case, index):
     name = case.inst.ch_names[index]
     flat = case.inst.copy().apply_function(lambda x: 0 * x, picks=name)
@@ -146,7 +144,6 @@ def test_flat_channel(run, case, index):
     assert_same(run(case, inst=case.inst.copy().drop_channels(name)), outcome)
 
 
-@every("samples")
 def test_electrode_that_sticks_at_a_value(run, case):
     inst = case.inst.copy().set_eeg_reference()
     inst.apply_function(lambda x: 0 * x + 1e-6, picks="Pz")
@@ -154,12 +151,12 @@ def test_electrode_that_sticks_at_a_value(run, case):
         assert_finds(run(case, inst=inst), case)
 
 
-@every(kind=["mag", "grad", "eeg"])
+@pytest.mark.parametrize("kind", ["mag", "grad", "eeg"])
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as no one dipole fits
 def test_every_type_contributes(run, case, with_cov, kind):
     data, own = case.inst.get_data(), np.array(case.inst.get_channel_types()) == kind
     data[:, own] -= 2 * data[:, own].mean(axis=0)  # the response changes its sign
-    for whole in [case, with_cov] if "noise_cov" in run.traits else [case]:
+    for whole in (case, with_cov):
         with pytest.raises(AssertionError, match="Not equal"):
             assert_same(run(whole), run(whole, inst=with_data(case.inst, data)), 0.01)
 
@@ -172,11 +169,9 @@ REFERENCES = {
 }
 
 
-@every(name=REFERENCES)
+@pytest.mark.parametrize("name", REFERENCES)
 def test_eeg_reference(run, case, with_cov, name):
-    case = (
-        with_cov if "noise_cov" in run.traits and name in ("average", "pair") else case
-    )
+    case = with_cov if name in ("average", "pair") else case
     inst = case.inst.copy().set_eeg_reference(**REFERENCES[name])
     assert_same(run(case), run(case, inst=inst))
 
@@ -186,7 +181,6 @@ def projs(noise):
     return mne.compute_proj_epochs(noise, n_grad=1, n_mag=1, n_eeg=1)
 
 
-@every()
 def test_projectors_applied_or_pending(run, case, projs):
     pending = case.inst.copy().add_proj(projs)
     outcome = run(case, inst=pending)

@@ -1,7 +1,8 @@
-"""Harmless changes of the inputs, combined at random, leave each result the same."""
+"""Every function goes through the input layer, which undoes harmless changes."""
 
 import mne
 import numpy as np
+import pytest
 
 from tests.prepare.table import assert_finds, assert_same, every, shuffled, with_data
 
@@ -74,14 +75,29 @@ def rereferenced(epochs, rng):
     return with_data(epochs, data)
 
 
-@every(seed=range(8))
+@every()
+def test_each_function_goes_through_the_input_layer(run, case):
+    rng = np.random.default_rng(0)
+    tidy = case.but(inst=case.inst.copy())
+    messy = case.but(inst=rereferenced(case.inst, rng), forward=case.forward.copy())
+    for step in (bad_channels, channel_orders, surface_orientations, other_channels):
+        tidy, messy = step(tidy, messy, rng)
+    messy.inst.add_proj(pending_projector(tidy.inst, rng).info["projs"])
+    tidy.inst.apply_proj()
+    assert_same(run.call(tidy), run.call(messy), 1e-3)
+    messy.inst.info["bads"] = []
+    with pytest.raises(ValueError, match="NaN or infinite"):
+        run.call(messy)
+
+
+@pytest.mark.parametrize("seed", range(8))
 def test_random_combinations(run, case, cov, seed):
     rng = np.random.default_rng([seed, *run.name.encode()])
     epochs = case.inst.copy()
     for step in some([one_type_less, fewer_epochs, baseline_correction], rng):
         epochs = step(epochs, rng)
     tidy = case.but(inst=with_data(epochs, epochs.get_data()))
-    if "noise_cov" in run.traits and rng.random() < 0.5:
+    if rng.random() < 0.5:
         tidy = tidy.but(noise_cov=cov)
     messy = tidy.but(inst=rereferenced(epochs, rng), forward=case.forward.copy())
     steps = [bad_channels, channel_orders, surface_orientations, window_between_samples]
@@ -91,7 +107,7 @@ def test_random_combinations(run, case, cov, seed):
         projs = pending_projector(tidy.inst, rng).info["projs"]
         messy.inst.add_proj(projs)
         tidy.inst.apply_proj()
-    if "evoked" in run.traits and rng.random() < 0.5:
+    if rng.random() < 0.5:
         tidy, messy = (c.but(inst=c.inst.average("all")) for c in (tidy, messy))
     expected = run.call(tidy)
     assert_finds(expected, case, 15)

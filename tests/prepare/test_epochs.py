@@ -12,19 +12,13 @@ from tests.prepare.table import (
     assert_finds,
     assert_same,
     covariance,
-    every,
     logged,
+    only,
     with_data,
 )
 
 
-def forms(run, epochs):
-    """The epochs and their average, as far as a function takes them."""
-    both = {"epochs": epochs, "evoked": epochs.average()}
-    return [inst for trait, inst in both.items() if trait in run.traits]
-
-
-@every("epochs")
+@only("mldf", "fit_events", "permutation_test")
 def test_lazy_epochs_with_rejection(run, case):
     data = case.inst.get_data()
     data[3, -1, 5] = 1.0
@@ -35,34 +29,29 @@ def test_lazy_epochs_with_rejection(run, case):
     assert not lazy.preload and not any(lazy.drop_log)
 
 
-@every("epochs", but=["bootstrap", "permutation_test", "fit_events"])  # go by index
 def test_order_of_the_epochs(run, case):
     order = np.random.default_rng(0).permutation(20)
     assert_same(run(case), run(case, inst=case.inst[order]), 0.01)
 
 
-@every("noise_model", but=["image_patch"])  # whose map is one of moments
 def test_scale_of_the_data(run, case):
     scaled = run(case, inst=with_data(case.inst, case.inst.get_data() / 37))
     assert_same(*(Outcome(outcome.arrays[:1]) for outcome in (run(case), scaled)))
 
 
-@every("samples")
 def test_window_between_samples(run, case):
     assert_same(run(case), run(case, tmin=0.0308, tmax=0.0893))
 
 
-@every()
 def test_baseline_correction(run, case):
     assert_finds(run(case, inst=case.inst.copy().apply_baseline()), case)
 
 
-@every("epochs", but=["fit_events"])  # whose trials need not agree, and show no noise
 def test_epochs_without_a_baseline(run, case):
     assert_finds(run(case, inst=case.inst.copy().crop(tmin=0.01)), case)
 
 
-@every("noise_model", but=["image_patch"])  # whose amplitudes keep the offsets
+@only("mldf", "fit_events", "fit_moving")
 def test_offsets_in_each_epoch(run, case):
     data = case.inst.get_data()
     offsets = np.random.default_rng(0).standard_normal((20, 71, 1))
@@ -70,14 +59,12 @@ def test_offsets_in_each_epoch(run, case):
     assert_finds(run(case, inst=inst), case)
 
 
-@every("samples")
 def test_late_baseline(run, case):
     late = case.inst.copy().crop(tmin=0.02).apply_baseline((0.12, None))
-    for inst in forms(run, late):
+    for inst in (late, late.average()):
         assert_finds(run(case, inst=inst), case)
 
 
-@every("samples")
 @pytest.mark.parametrize("kind", ["artifact", "cue"])
 def test_something_else_before_the_window(run, case, other_field, kind):
     data = case.inst.get_data()
@@ -86,16 +73,17 @@ def test_something_else_before_the_window(run, case, other_field, kind):
     else:
         signs = np.random.default_rng(0).standard_normal((71, 1))
         data[..., 59:63] += 100 * signs * data.std(axis=(0, 2))[:, None]
-    for inst in forms(run, with_data(case.inst, data)):
+    epochs = with_data(case.inst, data)
+    for inst in (epochs, epochs.average()):
         assert_finds(run(case, inst=inst), case)
 
 
-@every("samples")
 def test_response_that_peaks_at_zero(run, case):
     truth = case.truth.copy()
     truth.times[:] = 0
     early = case.but(truth=truth, tmin=-0.03, tmax=0.03)
-    for inst in forms(run, case.inst.copy().shift_time(-0.06)):
+    epochs = case.inst.copy().shift_time(-0.06)
+    for inst in (epochs, epochs.average()):
         assert_finds(run(early, inst=inst), case)
 
 
@@ -111,11 +99,11 @@ MISFITS = {
 }
 
 
-@every("noise_cov", name=MISFITS)
+@pytest.mark.parametrize("name", MISFITS)
 def test_covariance_that_does_not_fit(run, case, noise, cov, name):
     outcome, log = logged(run, case, noise_cov=MISFITS[name](noise, cov))
     assert_finds(outcome, case)
-    assert "noise_cov" in log or "noise_model" not in run.traits
+    assert "noise_cov" in log
 
 
 @pytest.fixture(scope="module")
@@ -130,7 +118,7 @@ def steady(case):
     return case.but(inst=inst, tmin=0.0, tmax=3.0)
 
 
-@every("noise_model", but=["image_patch", "fit_moving"])  # which give no one position
+@only("mldf", "nsefaloc", "permutation_test")
 @pytest.mark.filterwarnings("ignore:All above")  # a test may not pick by the response
 def test_long_window_on_a_steady_state(run, steady):
     assert_finds(run(steady), steady)

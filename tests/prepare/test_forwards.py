@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mne_beamspace as mb
-from tests.prepare.table import assert_finds, assert_same, every, informed
+from tests.prepare.table import assert_finds, assert_same, every, informed, only
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,7 @@ def forms(case):
     }
 
 
-@every(form=["surface", "float32"])
+@pytest.mark.parametrize("form", ["surface", "float32"])
 def test_same_forward_in_another_form(run, case, forms, form):
     assert_same(run(case), run(case, forward=forms[form]), 1e-3)
 
@@ -57,7 +57,12 @@ def spaces(template, case):
 
 
 @every()
-@pytest.mark.parametrize("kind", ["volume", "mixed", "discrete"])
+def test_discrete_sources_with_a_silent_one(run, spaces):
+    assert_finds(run(informed(run, spaces["discrete"])), spaces["discrete"], 10)
+
+
+@only("mldf", "find_sources", "make_lcmv")
+@pytest.mark.parametrize("kind", ["volume", "mixed"])
 def test_source_spaces(run, spaces, kind):
     assert_finds(run(informed(run, spaces[kind])), spaces[kind], 10)
 
@@ -76,7 +81,7 @@ def right(template):
     return template.make_label(hemi="rh")
 
 
-@every("label")
+@only("mldf", "scan_brain", "make_lcmv")
 def test_full_resolution_labels_on_both_sides(run, case, label, right):
     both = run(case, label=label + right)
     assert_finds(both, case)

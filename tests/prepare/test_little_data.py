@@ -6,14 +6,13 @@ import pytest
 
 from mne_beamspace.datasets._simulation import pulse
 from tests.helpers import TIMES, dipole_response
-from tests.prepare.table import assert_finds, covariance, every, logged, with_data
+from tests.prepare.table import assert_finds, covariance, every, logged, only, with_data
 
 INSTANT = {"tmin": 0.06, "tmax": 0.06}
 
 
-@every(
-    but=["bootstrap", "permutation_test"], n_epochs=[1, 2]
-)  # which need several, and say so
+@only("mldf", "find_sources", "nsefaloc")
+@pytest.mark.parametrize("n_epochs", [1, 2])
 def test_very_few_epochs(run, case, noise, field, n_epochs):
     data = field * pulse(TIMES) + 0.3 * noise.get_data()[:n_epochs]
     outcome, log = logged(run, case, inst=with_data(noise, data))
@@ -26,18 +25,16 @@ def test_one_time_sample(run, case):
     assert_finds(run(case, **INSTANT), case)
 
 
-@every("samples", but=["fit_events"])  # which needs a baseline
 def test_epochs_of_one_time_sample(run, case):
     assert_finds(run(case, inst=case.inst.copy().crop(**INSTANT), **INSTANT), case, 20)
 
 
-@every("evoked", "noise_cov")
 def test_average_of_one_time_sample(run, with_cov):
     evoked = with_cov.inst.average().crop(**INSTANT)
     assert_finds(run(with_cov, inst=evoked, **INSTANT), with_cov)
 
 
-@every("noise_cov")
+@only("mldf", "make_lcmv", "make_dics", "make_beamspace")
 @pytest.mark.filterwarnings("ignore:noise_cov is singular")  # says make_beamspace
 def test_covariance_of_fewer_samples_than_channels(run, case, noise):
     cov = covariance(noise[:10], -0.013, 0, spectral=run.name == "make_dics")
@@ -46,7 +43,8 @@ def test_covariance_of_fewer_samples_than_channels(run, case, noise):
     assert_finds(outcome, case)
 
 
-@every(level=[1e-2, 0])
+@only("mldf", "mvb", "find_sources", "make_lcmv")
+@pytest.mark.parametrize("level", [1e-2, 0])
 def test_strong_source_that_varies_between_trials(run, case, noise, field, level):
     rng, shape = np.random.default_rng(0), (20, 1, 1)
     courses = rng.normal(1, 0.4, shape) * pulse(TIMES, rng.normal(0.06, 0.004, shape))
@@ -68,7 +66,7 @@ def off_the_grid(template, case):
     return dipole_response(case.inst.info, case.head, template.trans, *place)
 
 
-@every("n_dipoles", "evoked")
+@only("mldf", "music", "mvb", "gmusic", "saffire", "nsefaloc")
 def test_error_does_not_rise_with_snr(run, case, noise, off_the_grid):
     for level in (1e-1, 1e-3, 0):
         inst = with_data(noise, off_the_grid + level * noise.get_data()[:20])

@@ -8,13 +8,12 @@ from tests.prepare.table import (
     assert_finds,
     assert_same,
     covariance,
-    every,
     logged,
+    only,
     with_data,
 )
 
 FULL = 70  # of 71 channels, as EEG is known up to a constant
-FROM_DATA = every(but=["make_beamspace"])  # which designs from the header alone
 
 
 @pytest.fixture(scope="module")
@@ -25,14 +24,14 @@ def mended(case):
     return case.but(inst=inst.interpolate_bads(origin=(0, 0.012, 0.047)))
 
 
-@FROM_DATA
+@only("mldf", "make_lcmv", "calibrate")
 def test_rank_lost_to_interpolation(run, mended):
     outcome, log = logged(run, mended)
     assert f"of rank {FULL - 3}" in log
     assert_finds(outcome, mended)
 
 
-@every("noise_cov")
+@only("mldf", "make_lcmv", "make_beamspace")
 def test_ranks_that_differ(run, case, mended, cov):
     low = covariance(mended.inst, tmax=0)
     if run.name == "make_beamspace":
@@ -43,13 +42,13 @@ def test_ranks_that_differ(run, case, mended, cov):
             assert_finds(run(given, noise_cov=noise_cov), case)
 
 
-@every(rank=[FULL + 3, {"meg": 42}])
+@pytest.mark.parametrize("rank", [FULL + 3, {"meg": 42}], ids=str)
 def test_rank_that_is_too_high(run, case, rank):
     with pytest.warns(RuntimeWarning, match="more than the inputs have"):
         assert_same(run(case), run(case, rank=rank))
 
 
-@every()
+@only("mldf", "make_lcmv")
 def test_rank_by_type(run, case):
     outcome, log = logged(run, case, rank={"eeg": 20, "seeg": 0})
     assert f"of rank {39 + 20}" in log
@@ -67,7 +66,6 @@ def test_rank_of_one_type_leaves_the_others_alone(case, cov, rank):
         assert np.linalg.matrix_rank(block, 1e-6 * np.linalg.norm(block, 2)) == expected
 
 
-@FROM_DATA
 def test_rank_lost_to_a_spatial_filter_with_a_header(run, case):
     """As after Maxwell filtering, the MEG lies in the span of the brain's fields."""
     gain, data = case.forward["sol"]["data"][:39], case.inst.get_data()

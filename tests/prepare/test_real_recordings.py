@@ -8,11 +8,16 @@ from mne.io.constants import FIFF
 import mne_beamspace as mb
 from mne_beamspace.datasets._simulation import pulse
 from tests.helpers import error_mm
-from tests.prepare.table import Case, assert_finds, every, informed, logged, with_data
+from tests.prepare.table import (
+    Case,
+    assert_finds,
+    informed,
+    logged,
+    only,
+    with_data,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*only [0-9]+ (epochs|patterns)")
-
-FROM_DATA = every(but=["make_beamspace"])  # which designs from the header alone
 
 
 def with_source(epochs, template, head, moment=200e-9, **options):
@@ -48,7 +53,6 @@ def after_ica(data_dir, template, case):
     return given.but(inst=cleaned.apply_baseline())
 
 
-@FROM_DATA
 def test_rank_lost_to_ica(run, after_ica):
     outcome, log = logged(run, informed(run, after_ica))
     assert "of rank 61" in log  # of the four lost directions, one is the reference
@@ -66,7 +70,7 @@ def after_maxwell(data_dir, template, sphere):
     return given.but(inst=with_data(given.inst, data))
 
 
-@FROM_DATA
+@only("mldf", "make_lcmv")
 def test_rank_lost_to_maxwell_filtering(run, after_maxwell):
     outcome, log = logged(run, after_maxwell)
     assert "of rank 69" in log
@@ -93,7 +97,7 @@ def system(request, data_dir, template, sphere):
     return with_source(cut(raw), template, sphere, eeg=False)
 
 
-@every()
+@only("mldf+bem", "make_lcmv")
 def test_systems_with_reference_channels(run, system):
     outcome, log = logged(run, informed(run, system))
     assert f"of rank {system.forward['nchan']}" in log
@@ -139,7 +143,7 @@ def auditory(data_dir):
     return Case(evoked, forward, None, head, truth, options)
 
 
-@every("evoked", "noise_model")
+@only("mldf", "find_sources")
 @pytest.mark.filterwarnings("ignore:The response has more")  # as both sides respond
 def test_real_meg_and_eeg(run, auditory):
     outcome, log = logged(run, auditory)

@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 
 import mne_beamspace as mb
-from tests.prepare.table import every, with_data
+from tests.prepare.table import every, only, with_data
 
 
 def refuses(message):
     return pytest.raises((TypeError, ValueError), match=message)
 
 
-@every()
 def test_values_that_are_not_finite(run, case):
     data = case.inst.get_data()
     data[2, 40, 75], data[0, 41, 76] = np.nan, np.inf
@@ -20,13 +19,11 @@ def test_values_that_are_not_finite(run, case):
         run(case, inst=with_data(case.inst, data))
 
 
-@every(but=["make_beamspace"])  # which designs from the header alone
 def test_data_that_are_zero(run, case):
     with refuses("zero on every channel"):
         run(case, inst=with_data(case.inst, 0 * case.inst.get_data()))
 
 
-@every()
 def test_no_channels_in_common(run, case):
     with refuses("no good MEG or EEG channels in common"):
         run(case, inst=case.inst.copy().rename_channels(lambda name: name + "x"))
@@ -45,7 +42,6 @@ def derived(case):
     }
 
 
-@every()
 @pytest.mark.parametrize("name", ["bipolar EEG in Fp1, C3", "current source density"])
 def test_eeg_that_is_no_potential(run, case, derived, name):
     with refuses(name):
@@ -59,7 +55,6 @@ def test_transform_of_eeg_that_is_no_potential(case, derived):
         beamspace.transform(derived["current source density"])
 
 
-@every()
 def test_compensation_grades_that_differ(run, case):
     inst = case.inst.copy()
     for channel in inst.info["chs"][:39]:
@@ -77,7 +72,6 @@ LABELS = {
 }
 
 
-@every("label")
 @pytest.mark.parametrize("message", LABELS)
 def test_label_that_is_not_in_the_forward(run, case, message):
     with refuses(message):
@@ -94,7 +88,6 @@ def test_patch_that_is_not_in_the_forward(case, message):
         mb.make_patches(case.forward, LABELS[message])
 
 
-@every("samples")
 def test_window_that_is_not_in_the_data(run, case):
     with refuses("outside the data.* seconds"):
         run(case, tmin=30, tmax=90)
@@ -102,7 +95,6 @@ def test_window_that_is_not_in_the_data(run, case):
         run(case, tmin=0.1)
 
 
-@every("samples")
 def test_data_of_another_kind(run, case):
     data = case.inst.get_data()
     with refuses("got RawArray.*[Ee]pochs"):
@@ -111,19 +103,17 @@ def test_data_of_another_kind(run, case):
         run(case, inst=data)
 
 
-@every("epochs")
 def test_no_epochs_left(run, case):
     with refuses("No epochs are left"):
         run(case, inst=case.inst.copy().drop(range(20), verbose="error"))
 
 
-@every("evoked", "noise_model")
 def test_average_without_any_noise(run, case):
     with refuses("no baseline.* noise_cov"):
         run(case, inst=case.inst.average().crop(tmin=0.01))
 
 
-@every("beamspace")
+@only("mldf", "make_lcmv", "make_beamspace", "taylor_beamformer")
 def test_dimension_above_the_rank(run, case):
     with refuses("above the rank of the data, 70"):
         run(case, beamspace=71)
@@ -131,15 +121,13 @@ def test_dimension_above_the_rank(run, case):
         run(case, beamspace=0.5)
 
 
-# These two estimate nothing, or load the diagonal.
-@every("beamspace", but=["make_beamspace", "taylor_beamformer"])
+@only("mldf", "make_lcmv")
 def test_dimension_above_the_samples(run, case):
     short = case.inst[:3].crop(-0.04, 0.01)
     with refuses(r"cannot be estimated from \d+ (noise )?samples"):
         run(case, inst=short, tmin=0.004, tmax=0.01, beamspace=60)
 
 
-@every("noise_model")
 def test_unknown_noise_model(run, case):
     with refuses("noise_cov must be"):
         run(case, noise_cov="baseline")

@@ -3,14 +3,13 @@
 import pytest
 
 import mne_beamspace as mb
-from tests.prepare.table import assert_finds, covariance, every, with_data
+from tests.prepare.table import assert_finds, covariance, every, only, with_data
 
 
 def warns(message):
     return pytest.warns(RuntimeWarning, match=message)
 
 
-@every("noise_model")
 def test_few_samples(run, case):
     with warns(r"Only \d\.\d independent samples per dimension \(\d+ for 70\)"):
         run(case, inst=case.inst[:10].crop(-0.04, 0.09), beamspace=None)
@@ -23,11 +22,17 @@ def test_source_just_outside_the_region(run, case):
         run(case, label=mb.Sphere(case.position + [0, 0.028, 0], 0.02))
 
 
-@every("noise_model", "label", but=["permutation_test"])
 @pytest.mark.filterwarnings("ignore:The data do not settle")
 def test_source_far_outside_the_region(run, case):
     with warns("outside"):
         run(case, label=mb.Sphere(case.position + [0, 0.045, 0], 0.02))
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_log_level_silences_a_warning_but_the_result_keeps_it(case):
+    flat = case.inst.copy().apply_function(lambda x: 0 * x, picks="Pz")
+    stc, _ = mb.mldf(flat, case.forward, case.label, verbose="error", **case.options)
+    assert "flat channels: Pz" in stc._record.log.warnings[0]
 
 
 def move_head(info):
@@ -49,7 +54,9 @@ def swap_two_electrodes(info):
     one["loc"], two["loc"] = two["loc"], one["loc"]
 
 
-@every(change=[move_head, move_sensors, move_electrodes, swap_two_electrodes])
+@pytest.mark.parametrize(
+    "change", [move_head, move_sensors, move_electrodes, swap_two_electrodes]
+)
 def test_forward_for_other_sensor_places(run, case, change):
     inst = case.inst.copy()
     change(inst.info)
@@ -57,14 +64,13 @@ def test_forward_for_other_sensor_places(run, case, change):
         run(case, inst=inst)
 
 
-@every()
 def test_many_channels_missing_from_the_forward(run, case):
     names = {name: f"Lead{name}" for name in case.inst.ch_names[-20:]}
     with warns("20 of 32 good eeg channels are not in the forward"):
         assert_finds(run(case, inst=case.inst.copy().rename_channels(names)), case)
 
 
-@every(kind=["eeg", "mag"])
+@pytest.mark.parametrize("kind", ["eeg", "mag"])
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # of what follows from it
 def test_data_in_other_units(run, case, kind):
     factor = {"eeg": 1e6, "mag": 1e15}[kind]
@@ -73,7 +79,6 @@ def test_data_in_other_units(run, case, kind):
         run(case, inst=inst)
 
 
-@every("noise_cov")
 def test_covariance_in_other_units(run, case, noise):
     eeg = case.inst.copy().pick("eeg")
     cov = covariance(with_data(noise, 1e6 * noise.get_data()).pick("eeg"))
@@ -81,7 +86,7 @@ def test_covariance_in_other_units(run, case, noise):
         run(case, inst=eeg, noise_cov=cov)
 
 
-@every("evoked")
+@only("mldf", "find_sources", "fit_moving")
 @pytest.mark.filterwarnings("error")
 def test_an_ordinary_average_gets_no_warning(run, case):
     assert_finds(run(case, inst=case.inst.average()), case)

@@ -12,15 +12,21 @@ from tests.helpers import WINDOW, error_mm, visible_source
 from tests.released.surface import describe, public_members
 
 HERE = Path(__file__).parent
-SIGNATURES = json.loads((HERE / "0596bf6-signatures.json").read_text())
+SIGNATURES = {
+    (path.name.split("-")[0], name): parameters
+    for path in sorted(HERE.glob("*-signatures.json"))
+    for name, parameters in json.loads(path.read_text()).items()
+}
+# None means the same on a person's own anatomy.
+SAME = {"head_error keyword_only = 0.003": "head_error keyword_only = None"}
 FORMAT_1 = json.loads((HERE / "format1-contents.json").read_text())
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_released_calls_bind_with_the_same_defaults(name):
-    then, now = SIGNATURES[name], describe(dict(public_members())[name])
+@pytest.mark.parametrize(("release", "name"), SIGNATURES)
+def test_released_calls_bind_with_the_same_defaults(release, name):
+    then, now = SIGNATURES[release, name], describe(dict(public_members())[name])
     assert (then is None) == (now is None)
-    then, now = then or [], now or []
+    then, now = [SAME.get(p, p) for p in then or []], now or []
     positional = [p for p in then if " positional" in p]
     for old, new in zip(positional, now[: len(positional)], strict=True):
         assert new == old or new.startswith(f"{old} = ")  # it may gain a default

@@ -28,6 +28,7 @@ from mne_beamspace._workflows.confidence.draws import (
     epochs_of,
     make_seed,
     map_draws,
+    read_method,
     read_patches,
 )
 from mne_beamspace._workflows.confidence.maths.resampling import (
@@ -38,7 +39,6 @@ from mne_beamspace._workflows.confidence.maths.resampling import (
     share_out,
 )
 from mne_beamspace._workflows.confidence.result import Bootstrap
-from mne_beamspace._workflows.methods import make_method
 
 _TRUSTED_EPOCHS = 10  # with fewer, the radius holds the source too seldom
 _TRUSTED_IN_CONDITION = 6  # 5 epochs have just 126 distinct resamples
@@ -110,7 +110,7 @@ def bootstrap(
     )
     if method == PATCH_METHOD:
         return _resample_patches(read_patches(epochs, forward, label, options), plan)
-    localizer, shared = make_method(method, options, PATCH_METHOD)
+    localizer, shared = read_method(method, options)
     return _resample_dipoles(prepare(localizer, epochs, forward, label, shared), plan)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from joblib.parallel import get_active_backend
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.method import Method
 from mne_beamspace._core.statistics import Trials
 from mne_beamspace._methods.patches.api import patch_glrt
 from mne_beamspace._methods.patches.maths.patterns import PatchModel
@@ -19,6 +20,7 @@ from mne_beamspace._methods.patches.problem import PatchProblem, prepare_patches
 from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._utils.logging import listing, progress
+from mne_beamspace._workflows.methods import make_method
 
 Rng = int | np.random.Generator | None
 
@@ -28,6 +30,13 @@ MAX_DRAWS = 1_000_000  # a thousand times the defaults; their results take about
 _BATCH = 32  # draws in one call; fixed, so that not even rounding depends on n_jobs
 _MAX_BATCHES = 32  # that go to a worker at a time
 _BLOCKS_PER_WORKER = 8  # enough to even out the load, and to show progress
+
+
+def read_method(name: str, options: dict[str, Any]) -> tuple[Method, Options]:
+    """Sort a localizer's keywords, of which the draws have no use for one."""
+    if "head_error" in options:
+        raise TypeError("Draws from the epochs show only noise. Leave head_error out.")
+    return make_method(name, options, PATCH_METHOD)
 
 
 def read_patches(

@@ -25,6 +25,7 @@ from mne_beamspace._workflows.confidence.draws import (
     epochs_of,
     make_seed,
     map_draws,
+    read_method,
     read_patches,
 )
 from mne_beamspace._workflows.confidence.maths.flips import (
@@ -35,7 +36,6 @@ from mne_beamspace._workflows.confidence.maths.flips import (
     corrected_p_values,
     patterns_for,
 )
-from mne_beamspace._workflows.methods import make_method
 
 _ToStc = Callable[[Array, np.ufunc], SourceMap]
 
@@ -141,7 +141,7 @@ def _source_test(
     label: RegionLike,
     options: dict[str, Any],
 ) -> _Test:
-    method, shared = make_method(name, options, PATCH_METHOD)
+    method, shared = read_method(name, options)
     if shared.bem is not None:
         raise ValueError("The test is of the forward's own sources. Leave bem out.")
     if shared.n_dipoles == "auto":
