@@ -68,7 +68,7 @@ def known_places(info: mne.Info, names: Sequence[str]) -> Array:
 
 
 def turn_to_standard(places: Array, standard: Array) -> tuple[Rotation, float] | None:
-    """Fit a cap to its standard places, and give the turn and the misfit.
+    """Fit a cap to its standard places, and give the turn and the mean misfit.
 
     There is no answer unless the named electrodes spread in all three directions.
     """
@@ -79,7 +79,9 @@ def turn_to_standard(places: Array, standard: Array) -> tuple[Rotation, float] |
     spreads = np.linalg.svd(theirs, compute_uv=False)
     if spreads[2] < 0.2 * spreads[0] or np.linalg.matrix_rank(ours) < 2:
         return None
-    return Rotation.align_vectors(*(p / np.linalg.norm(p) for p in (theirs, ours)))
+    ours *= np.linalg.norm(theirs) / np.linalg.norm(ours)
+    turn = Rotation.align_vectors(theirs, ours)[0]
+    return turn, float(np.linalg.norm(turn.apply(ours) - theirs, axis=1).mean())
 
 
 def check_common_reference(names: Sequence[str]) -> None:

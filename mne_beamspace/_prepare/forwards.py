@@ -1,11 +1,13 @@
 """Choose the forward for a recording, and give it the recording's channel names."""
 
 from collections import Counter
+from itertools import compress
 
 import mne
+import numpy as np
 
 from mne_beamspace._prepare.channels import rename_forward
-from mne_beamspace._prepare.electrodes import split_name
+from mne_beamspace._prepare.electrodes import split_name, stated_places
 from mne_beamspace._prepare.template.forward import make_template_forward
 from mne_beamspace._utils.checks import check_type
 from mne_beamspace._utils.logging import listing, logger
@@ -25,6 +27,18 @@ def forward_for(info: mne.Info, forward: mne.Forward | None) -> mne.Forward:
     pairs = [f"{own} to {other}" for other, own in names.items()]
     logger.info(f"Matched to the forward's electrodes: {listing(pairs)}")
     return rename_forward(forward, names)
+
+
+def with_places(info: mne.Info, forward: mne.Forward) -> mne.Info:
+    """Give electrodes without a position the forward's, so that they can be drawn."""
+    modelled = {channel["ch_name"]: channel for channel in forward["info"]["chs"]}
+    names = [name for name in info.ch_names if name in modelled]
+    if not (bare := np.isnan(stated_places(info, names)[:, 0])).any():
+        return info
+    info = info.copy()
+    for name in compress(names, bare):
+        info["chs"][info.ch_names.index(name)]["loc"] = modelled[name]["loc"].copy()
+    return info
 
 
 def _unmatched(info: mne.Info, other: mne.Info) -> dict[str, str]:

@@ -12,7 +12,7 @@ from mne_beamspace._prepare.channels import common_channels
 from mne_beamspace._prepare.conditions import select_conditions
 from mne_beamspace._prepare.design_record import DesignRecord, record_of
 from mne_beamspace._prepare.dimension import Sizing, choose_sizing
-from mne_beamspace._prepare.forwards import forward_for
+from mne_beamspace._prepare.forwards import forward_for, with_places
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.measurement import Measurement, measurement_class
 from mne_beamspace._prepare.noise.contrast import ContrastData
@@ -94,6 +94,7 @@ def read_inputs(
         inst, first = select_conditions(inst, options.contrast)
     info = _stated_info(options) if isinstance(inst, mne.Covariance) else inst.info
     forward, record = forward_for(info, forward), record_of(options.beamspace)
+    info = with_places(info, forward)
     region = (record.region if record else Region.of)(forward, label)
     covariances = [] if noise_cov is None else [noise_cov]
     noise: NoiseModel

@@ -4,6 +4,8 @@ import mne
 import numpy as np
 import pytest
 from mne.transforms import apply_trans, invert_transform
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 import mne_beamspace as mb
@@ -92,6 +94,32 @@ def test_a_smaller_cap_about_another_origin(places, plain, named):
     assert np.linalg.norm(forward["source_rr"].mean(axis=0) - middle) < 0.005
     fields = [f["sol"]["data"].ravel() for f in (forward, plain)]
     assert np.corrcoef(fields)[0, 1] > 0.97
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_a_real_cap_brings_the_brain_nearer_than_its_fiducials(
+    template, data_dir, named
+):
+    info = mne.io.read_info(data_dir / "sample" / "few-trials-ave.fif")
+    info = mne.pick_info(info, mne.pick_types(info, eeg=True))
+    if named:  # each electrode after the nearest place of the standard
+        standard = template.make_info(STANDARD)
+        here, there = ([c["loc"][:3] for c in i["chs"]] for i in (info, standard))
+        nearest = linear_sum_assignment(cdist(here, there[:-8]))[1]
+        names = np.array(standard.ch_names)[nearest].tolist()
+        info.rename_channels(dict(zip(info.ch_names, names)))
+    forward = make(info)
+    to_mri, to_mni = (
+        mne.read_trans(data_dir / "sample" / f"{name}-trans.fif")
+        for name in ("sample", "mri-mni")
+    )
+    points = forward["source_rr"]
+    truth = apply_trans(to_mni, apply_trans(to_mri, points))
+    fitted, plain = (
+        np.linalg.norm(mni - truth, axis=1).mean()
+        for mni in (in_mri(forward, points), apply_trans(template.trans, points))
+    )
+    assert fitted < plain
 
 
 def test_a_tilted_cap_with_a_gap_is_set_right_by_its_names(places, plain):

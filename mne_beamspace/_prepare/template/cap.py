@@ -8,6 +8,7 @@ import numpy as np
 from mne.transforms import Transform, apply_trans
 from scipy.interpolate import RBFInterpolator
 from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
 
 from mne_beamspace._core import Array
 from mne_beamspace._prepare.electrodes import (
@@ -21,6 +22,8 @@ from mne_beamspace._utils.logging import decide, listing, warn
 
 _ON_SCALP = 0.005  # metres on average; the standard caps lie this near as they are
 _USUAL_TILT = 12.0  # degrees; twice as much as standard caps differ from one another
+_FEWEST = 14  # electrodes, or twice the numbers that are fitted
+_LEEWAY = 0.1  # in metres, radians and log size; settles what a round cap leaves open
 _USUAL_SIZES = (0.8, 1.2)  # of heads from school age on, relative to the template's
 _OFF_SCALP = 0.03  # metres; farther than any head's shape explains
 
@@ -101,36 +104,55 @@ def _height_above(scalp: Array) -> tuple[Array, Callable[[Array], Array]]:
 def _fit(
     places: Array, standard: Array, center: Array, height: Callable[[Array], Array]
 ) -> tuple[Array, float]:
-    """Get the rigid move, and the cap's size, by the names or else by the shape."""
-    move, named = np.eye(4), turn_to_standard(places, standard)
-    tilted = named is not None and np.degrees(named[0].magnitude()) > _USUAL_TILT
-    if not tilted and np.abs(height(places)).mean() < _ON_SCALP:
-        return move, 1.0
-    if named is None:
-        move[:3, 3], size, misfit = _fit_shape(places, center, height)
-        if _fit_shape(places[:, [1, 0, 2]], center, height)[2] < misfit / 2:
-            raise wrong_frame("fit a head far better when they are turned by 90°")
+    """Get the rigid move and the cap's size, by its names and then by its shape.
+
+    A turn is read from the shape only if that is a head's: a sphere has no right one.
+    """
+    move, size, named = np.eye(4), 1.0, turn_to_standard(places, standard)
+    if named:
+        tilted = np.degrees(named[0].magnitude()) > _USUAL_TILT
+        if tilted or np.abs(height(places)).mean() > _ON_SCALP:
+            turn = named[0] if tilted else Rotation.identity()
+            move, size = _fit_names(places, standard, center, turn)
+    # Standard positions say nothing of this person's head.
+    if len(places) < _FEWEST or (named and named[1] < _ON_SCALP):
         return move, size
-    if tilted:
-        move[:3, :3] = named[0].as_matrix()
-    known = np.isfinite(standard[:, 0])
-    ours, theirs = apply_trans(move, places[known]), standard[known]
+    if not named:
+        move, size, _ = _fit_shape(places, center, height, turns=False)
+    further, own_size, misfit = _fit_shape(apply_trans(move, places), center, height)
+    if not named and _fit_shape(places[:, [1, 0, 2]], center, height)[2] < misfit / 2:
+        raise wrong_frame("fit a head far better when they are turned by 90°")
+    return (further @ move, own_size) if misfit < _ON_SCALP / 2 else (move, size)
+
+
+def _fit_names(
+    places: Array, standard: Array, center: Array, turn: Rotation
+) -> tuple[Array, float]:
+    """Give a turned cap the middle and the spread of its standard places."""
+    known, move = np.isfinite(standard[:, 0]), np.eye(4)
+    ours, theirs = turn.apply(places[known]), standard[known] - center
     size = float(np.sqrt(ours.var(axis=0).sum() / theirs.var(axis=0).sum()))
-    move[:3, 3] = center + size * (theirs.mean(axis=0) - center) - ours.mean(axis=0)
+    shift = center + size * theirs.mean(axis=0) - ours.mean(axis=0)
+    move[:3] = np.c_[turn.as_matrix(), shift]
     return move, size
 
 
 def _fit_shape(
-    places: Array, center: Array, height: Callable[[Array], Array]
+    places: Array, center: Array, height: Callable[[Array], Array], turns: bool = True
 ) -> tuple[Array, float, float]:
-    """Fit a shift and a size, and give the mean distance that is left."""
+    """Fit a shift, a turn and a size, and give the mean distance that is left."""
+
+    def move(x: Array) -> Array:
+        matrix, turn = np.eye(4), Rotation.from_rotvec(turns * x[3:6])
+        matrix[:3] = np.c_[turn.as_matrix(), center + x[:3] - turn.apply(center)]
+        return matrix
 
     def misfits(x: Array) -> Array:
-        gaps = height(center + (places + x[:3] - center) / np.exp(x[3]))
-        return np.append(gaps, _ON_SCALP * x / 0.1)  # for what a small cap leaves open
+        gaps = height(center + (apply_trans(move(x), places) - center) / np.exp(x[6]))
+        return np.append(gaps, _ON_SCALP * x / _LEEWAY)
 
-    fit = least_squares(misfits, np.zeros(4), loss="soft_l1", f_scale=_ON_SCALP)
-    return fit.x[:3], float(np.exp(fit.x[3])), float(np.abs(fit.fun[:-4]).mean())
+    fit = least_squares(misfits, np.zeros(7), loss="soft_l1", f_scale=_ON_SCALP)
+    return move(fit.x), float(np.exp(fit.x[6])), float(np.abs(fit.fun[:-7]).mean())
 
 
 def _check_placed(names: Sequence[str], placed: Array) -> None:
