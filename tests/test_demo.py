@@ -26,7 +26,7 @@ def test_demo_needs_no_working_display(tmp_path):
     for text in (*ours, *theirs, "Fit at the sensors", "Number of sources"):
         assert text in html
     assert (
-        len(re.findall(r'src="data:image/\w+;base64,[^"]{2000,}"', html)) == 7
+        len(re.findall(r'src="data:image/\w+;base64,[^"]{2000,}"', html)) == 8
     )  # a logo too
 
 

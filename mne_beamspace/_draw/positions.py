@@ -12,7 +12,7 @@ from matplotlib.patches import Circle
 from mne_beamspace._core import Array
 from mne_beamspace._draw.figures import add_colorbar, scene_colors
 from mne_beamspace._draw.resamples import AXES, VIEWS
-from mne_beamspace._draw.scene import Scene, dipole_color, peak_row
+from mne_beamspace._draw.scene import CLOUD_COLOR, Scene, dipole_color
 from mne_beamspace._solve.limits import VAGUE, widest_limit
 
 _CLEAR = 1e3 * VAGUE
@@ -40,10 +40,9 @@ def draw_cluster(
     figure: Figure, dipoles: Sequence[mne.Dipole], points: Array
 ) -> Figure:
     """Draw each event's position, coloured by its goodness of fit, with its limit."""
-    peaks = [(dipole, peak_row(dipole)) for dipole in dipoles]
-    positions = 1e3 * np.array([dipole.pos[row] for dipole, row in peaks])
-    limits = 1e3 * np.array([widest_limit(dipole)[row] for dipole, row in peaks])
-    gof = np.array([dipole.gof[row] for dipole, row in peaks])
+    positions = 1e3 * np.array([dipole.pos[0] for dipole in dipoles])
+    limits = 1e3 * np.array([widest_limit(dipole)[0] for dipole in dipoles])
+    gof = np.array([dipole.gof[0] for dipole in dipoles])
     _draw_positions(figure, points, positions, limits, gof, "Goodness of fit (%)")
     clear = limits <= _CLEAR
     for axes, plane in zip(figure.axes, VIEWS.values()):
@@ -52,23 +51,35 @@ def draw_cluster(
     return figure
 
 
-def draw_flat(
-    figure: Figure, scene: Scene, points: Array, dipoles: Sequence[mne.Dipole]
-) -> Figure:
+def draw_flat(figure: Figure, scene: Scene) -> Figure:
     """Draw a map without anatomy, on its points in head coordinates."""
+    points, to_head = scene.grid.positions, np.linalg.inv(scene.grid.head_to_mri)
     panels, colors = _head_views(figure, points), scene_colors(scene)
+    dipoles, cloud = (
+        1e3 * mne.transforms.apply_trans(to_head, marks / 1e3)
+        for marks in (scene.positions, scene.cloud)
+    )
     order = np.argsort(scene.strength(scene.values))[: np.sum(~np.isnan(scene.values))]
     paint = colors.to_rgba(scene.values[order])
     for axes, plane in zip(panels, VIEWS.values()):
         x, y = 1e3 * points[order][:, plane].T
         axes.scatter(x, y, s=22, c=paint, linewidths=0)
-        for i, dipole in enumerate(dipoles):
-            place, color = 1e3 * dipole.pos[peak_row(dipole), plane], dipole_color(i)
+        x, y = cloud[:, plane].T
+        axes.scatter(x, y, s=18, color=CLOUD_COLOR, edgecolors="w", linewidths=0.4)
+        for i, place in enumerate(dipoles[:, plane]):
+            color = dipole_color(i)
             axes.plot(*place, "+", color=color, markersize=10, markeredgewidth=2)
             axes.text(
                 place[0] + 5, place[1] + 5, str(i + 1), color=color, fontweight="bold"
             )
     return add_colorbar(figure, scene)
+
+
+def draw_sensors(figure: Figure, sensors: Array, points: Array) -> Figure:
+    """Draw the sensors around the source points."""
+    for axes, plane in zip(_head_views(figure, points), VIEWS.values()):
+        axes.plot(*1e3 * sensors[:, plane].T, ".", color=dipole_color(0))
+    return figure
 
 
 def draw_answers(figure: Figure, answers: dict[str, Array], points: Array) -> Figure:

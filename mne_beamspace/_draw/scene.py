@@ -1,6 +1,5 @@
 """Gather what a picture shows, in MRI coordinates and millimetres."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,13 +12,14 @@ from scipy.spatial import KDTree
 from mne_beamspace._core import Array
 from mne_beamspace._draw.shown import Dipoles, listed
 from mne_beamspace._prepare.regions import halves
+from mne_beamspace._solve.anatomy import Folder, subject_folder
 from mne_beamspace._solve.grid import Grid
+from mne_beamspace._solve.peaks import find_peaks
 from mne_beamspace._solve.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
 
-Folder = str | os.PathLike[str] | None
 
 DIPOLE_COLORS = ("#0072b2", "#009e73", "#9440c8", "#8c564b", "#cc79a7")
 OUTLINE_COLOR = "#222222"
@@ -53,7 +53,7 @@ class Scene:
     credible : bool
         Whether the values count the credible regions that hold each source.
     positions, directions : ndarray, shape (n_dipoles, 3)
-        The dipoles, each at the time of its largest moment.
+        The dipoles, each at the time of its field's peak.
     cloud : ndarray, shape (n_points, 3)
         The positions of resamples, of single events, or along a path.
     patches : list of mne.Label
@@ -127,21 +127,22 @@ def make_scene(
 
     A posterior shows its credible regions. With ``credible``, so does any other map.
     """
-    grid, dipoles, moved = record.grid, record.dipoles, record.grid.to_mri
+    grid, moved = record.grid, record.grid.to_mri
+    dipoles = [peak.dipole for peak in find_peaks(record)]
     values = np.full(len(grid.positions), np.nan)
     values[grid.scanned] = record.values[:, np.abs(record.values).max(axis=0).argmax()]
     resamples = listed("resamples", resamples, mne.Dipole)
     cloud = [point for dipole in resamples for point in dipole.pos]
     if record.of_events:
-        cloud, dipoles = cloud + [d.pos[peak_row(d)] for d in dipoles], []
-    rows = [(dipole, peak_row(dipole)) for dipole in dipoles]
-    flows = [np.copysign(1, d.amplitude[row]) * d.ori[row] for d, row in rows]
+        cloud, dipoles = cloud + [d.pos[0] for d in dipoles], []
+    flows = [np.copysign(1, d.amplitude[0]) * d.ori[0] for d in dipoles]
     credible |= clim is None and (record.maps_posterior or _is_probability(values))
+    credible &= not record.of_events
     if credible:
         values, clim = _count_regions(values, record), (0.5, 2.5)
     labels = listed("patches", patches, mne.Label, mne.BiHemiLabel)
     points = 1e3 * moved(grid.positions)
-    positions = 1e3 * moved([dipole.pos[row] for dipole, row in rows])
+    positions = 1e3 * moved([dipole.pos[0] for dipole in dipoles])
     region = ~np.isnan(values)
     at_dipoles = values[region][KDTree(points[region]).query(positions)[1]]
     return Scene(
@@ -156,13 +157,8 @@ def make_scene(
         moved(flows, move=False),
         1e3 * moved(cloud),
         [half for label in labels for half in halves(label)],
-        _subject_folder(grid.subject, subjects_dir),
+        subject_folder(grid.subject, subjects_dir),
     )
-
-
-def peak_row(dipole: mne.Dipole) -> int:
-    """Find the sample at which a dipole is strongest."""
-    return int(np.abs(dipole.amplitude).argmax())
 
 
 def dipole_color(index: int) -> str:
@@ -220,15 +216,3 @@ def _limits(
         return (0.0, high) if high > 0 else (high, high + 1)
     weakest = at_dipoles.min(initial=high)
     return low + min(_FLOOR * (high - low), (weakest - low) / 2), high
-
-
-def _subject_folder(subject: str | None, subjects_dir: Folder) -> Path | None:
-    root = subjects_dir or mne.get_config("SUBJECTS_DIR")
-    if not (root and subject):
-        return None
-    folder = Path(root).expanduser() / subject
-    if not folder.is_dir() and subjects_dir:
-        raise FileNotFoundError(
-            f"subjects_dir={str(root)!r} has no folder for the subject {subject!r}."
-        )
-    return folder if folder.is_dir() else None

@@ -96,6 +96,8 @@ class Record:
         The recording's channels, projectors and filters.
     ch_names : list of str
         The channels that were used.
+    sensors : ndarray, shape (n_channels, 3) | None
+        Where the forward has them.
     traces : Traces | None
         The response at those, unless the data were a covariance.
     fingerprints : list of str
@@ -130,6 +132,7 @@ class Record:
     parcel_names: list[str] = field(default_factory=list)
     info: mne.Info | None = None
     ch_names: list[str] = field(default_factory=list)
+    sensors: Array | None = None
     traces: Traces | None = None
     fingerprints: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)

@@ -13,6 +13,8 @@ from mne_beamspace._core.moments import TimeCourse, fit_time_courses
 from mne_beamspace._core.refine import Refined
 from mne_beamspace._core.search import Fit, Found
 from mne_beamspace._core.statistics import Statistics
+from mne_beamspace._prepare.electrodes import stated_places
+from mne_beamspace._prepare.lattice import HeadModel
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._solve.diagnostics import check_evidence, check_fit
@@ -46,8 +48,8 @@ def make_record(
     measurement, times = problem.measurement, problem.times
     method, has_traces = method or problem.method.name, problem.trials is not None
     keywords = {**vars(problem.method), **vars(problem.options), "method": method}
-    if (grid := Grid.of(problem.region)).on_template:
-        decide("Head model", "The brain is the template fsaverage, not the person's")
+    grid = Grid.of(problem.region)
+    _describe_head(grid, problem.head)
     return Record(
         grid=grid,
         head_to_mni=grid.head_to_mri if grid.in_mni else None,
@@ -57,6 +59,7 @@ def make_record(
         quantity=quantity or f"Score of {method} (no unit)",
         info=measurement.info.copy(),
         ch_names=problem.space.ch_names,
+        sensors=_sensor_positions(problem),
         traces=_traces(problem, fitted) if has_traces else None,
         fingerprints=measurement.fingerprints() if has_traces else [],
         settings={name: _plain(value) for name, value in keywords.items()},
@@ -164,6 +167,25 @@ def _traces(problem: Problem, fitted: Array | None) -> Traces:
         fitted=fitted if measurement.is_field else None,
         nave=trials.nave * max(round(trials.precisions.sum() / len(measured)), 1),
     )
+
+
+def _describe_head(grid: Grid, head: HeadModel | None) -> None:
+    """Say what is known of it. A forward does not record its conductor."""
+    parts = ["The brain is the template fsaverage, not the person's"] * grid.on_template
+    if head is not None and head.bem["is_sphere"]:
+        parts.append("The conductor is a sphere")
+    elif head is not None:
+        parts.append(f"The conductor is a BEM of {len(head.bem['surfs'])} layer(s)")
+    if parts:
+        decide("Head model", ". ".join(parts))
+
+
+def _sensor_positions(problem: Problem) -> Array:
+    info, space = problem.region.forward["info"], problem.space
+    places, meg = stated_places(info, space.ch_names), space.kinds != "eeg"
+    if meg.any():
+        places[meg] = mne.transforms.apply_trans(info["dev_head_t"], places[meg])
+    return places
 
 
 def _plain(value: Any) -> Any:

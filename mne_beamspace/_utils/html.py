@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from html import escape
 
+_NARROW = 6  # columns; a wider table scrolls, since its cells would break too often
+
 
 def html_table(title: str, rows: Mapping[str, object]) -> str:
     """Make a table of names and values, with all text escaped."""
@@ -17,7 +19,8 @@ def html_grid(
     lines += [_cells("th", row[:1]) + _cells("td", row[1:]) for row in rows]
     caption = f'<caption style="caption-side: top">{escape(title)}</caption>'
     body = "".join(f"<tr>{line}</tr>" for line in lines)
-    table = f'<table class="table table-sm">{caption}{body}</table>'
+    wide = " small text-nowrap" if len(header) > _NARROW else ""
+    table = f'<table class="table table-sm{wide}">{caption}{body}</table>'
     return f'<div style="overflow-x: auto">{table}</div>'
 
 

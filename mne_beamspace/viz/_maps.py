@@ -9,9 +9,10 @@ import numpy as np
 
 from mne_beamspace._draw.brain import draw_brain
 from mne_beamspace._draw.curves import finish
-from mne_beamspace._draw.scene import Folder, Scene, make_scene
+from mne_beamspace._draw.scene import Scene, make_scene
 from mne_beamspace._draw.shown import Dipoles, shown_record
 from mne_beamspace._methods.beamspace.api import Beamspace
+from mne_beamspace._solve.anatomy import Folder
 from mne_beamspace._solve.results import SourceMap
 from mne_beamspace._utils.checks import check_choice, check_type
 from mne_beamspace._utils.logging import Verbose, verbose, warn
@@ -49,7 +50,7 @@ def plot_localization(
         estimate its magnitude. Large values stand out, so draw p-values as their
         negative logarithm.
     dipoles : list of mne.Dipole | mne.Dipole | None
-        The dipoles. Each arrow shows the flow of current when the moment is largest.
+        The dipoles. Each arrow shows the flow of current at the peak of its field.
         Single events are drawn as dots.
     forward : mne.Forward | None
         The forward from which the map came. It is needed only if the map has been

@@ -119,8 +119,11 @@ def test_other_forms_have_limits(epochs, forward, label):
 @pytest.mark.parametrize("suffix", [".dip", ".bdip"])
 def test_limits_survive_saving(epochs, forward, label, sphere, tmp_path, suffix):
     dipole = mb.mldf(epochs, forward, label, bem=sphere, **WINDOW)[1][0]
-    dipole.crop(0.05, 0.07).save(tmp_path / f"fit{suffix}")
+    dipole.crop(0.05, 0.07).amplitude[::2] *= -1
+    dipole.save(tmp_path / f"fit{suffix}")
     read = mne.read_dipole(tmp_path / f"fit{suffix}")
+    moments = [1e9 * d.amplitude[:, None] * d.ori for d in (read, dipole)]
+    assert_allclose(*moments, atol=0.01)  # though .bdip moves the sign to ori
     for key in KEYS:
         assert_allclose(read.conf[key], dipole.conf[key], rtol=1e-3)
     assert_allclose(read.khi2, dipole.khi2, atol=0.06)

@@ -1,5 +1,6 @@
 """Pictures show the right thing in the right place."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
@@ -285,7 +286,9 @@ def test_bad_input(template, result, forward, volume_forward, tmp_path):
         plot(stc * np.nan, dipoles, forward)
     with pytest.raises(ValueError, match="low < high"):
         plot(stc, dipoles, forward, clim=(1, 0))
+    record = stc._record
+    stranger = replace(record, grid=replace(record.grid, subject="bert")).stc()
     with pytest.raises(FileNotFoundError, match="no folder for the subject"):
-        plot(stc, dipoles, forward, subjects_dir=tmp_path)
+        plot(stranger, dipoles, subjects_dir=tmp_path)
     with pytest.raises(ValueError, match="surface must be one of"):
         plot(stc, dipoles, forward, subjects_dir=template.subjects_dir, surface="flat")

@@ -76,7 +76,7 @@ print(table.round().astype(int).to_string())
 # ------------
 # We draw the dipoles with narrow limits. The colours show the share of the spikes that
 # arises at each point. A dipole marks the centre of a discharge, not its extent.
-# ``mb.viz.add_to_report(report, stc, dipoles, forward, inst=epochs)`` reports them all.
+# ``mb.viz.add_to_report(report, stc, dipoles)`` reports them all.
 
 clear = [peak for peak, limit in zip(peaks, table["limit (mm)"]) if limit < 20]
 brain = mb.viz.plot_localization(

@@ -2,9 +2,9 @@
 
 import mne
 
-from mne_beamspace._draw.scene import Folder
 from mne_beamspace._draw.shown import Dipoles
 from mne_beamspace._methods.sources.result import SourceModel
+from mne_beamspace._solve.anatomy import Folder
 from mne_beamspace._solve.results import SourceMap
 from mne_beamspace._utils.checks import check_type
 from mne_beamspace._utils.logging import Verbose, verbose
@@ -28,8 +28,8 @@ def add_to_report(
 ) -> None:
     """Add a section that lets a reader judge a result.
 
-    It shows the data, the fit at the sensors, the sources with their credible regions
-    and time courses, a table, what was decided for you, and every warning. It says
+    It opens with the answer, any warnings, and a picture. Folded below are a table of
+    the dipoles, the data and their fit, the head, and what was decided for you. It says
     what could not be shown, and why. No display is needed.
 
     Parameters
@@ -68,25 +68,21 @@ def add_to_report(
     >>> add_to_report(report, model)  # doctest: +SKIP
     >>> add_to_report(report, stc, dipoles)  # doctest: +SKIP
     """
-    from mne_beamspace.viz._report.pictures import TITLES, draw_pictures
-    from mne_beamspace.viz._report.tables import write_tables
+    from mne_beamspace.viz._report import pictures, section, tables
 
     check_type("report", report, mne.Report)
     check_type("inst", inst, mne.BaseEpochs, mne.Evoked, mne.Covariance, type(None))
     subjects_dir = subjects_dir or report.subjects_dir
     result = read_result(stc, dipoles, forward, subjects_dir, bootstrap, p_values)
     missing: list[str] = []
+    details: list[section.Item] = []
     with mne.use_log_level("error"):
-        pictures = list(draw_pictures(result, inst, missing))
-        html = write_tables(result, missing)
-
-    place = {"section": title, "tags": ("beamspace",), "replace": True}
-    report.add_html(html, "Results", **place)
-    for name, figure, caption in pictures:
-        report.add_figure(figure, name, caption=caption or None, **place)
-    # MNE replaces within a section, but removes only by tag.
-    for name in set(TITLES) - {picture.title for picture in pictures}:
-        report.add_html(
-            "", name, section=title, tags=("beamspace-stale",), replace=True
+        answer = pictures.draw_answer(result, missing)
+        if result.peaks:
+            name = "Events" if result.record.of_events else "Sources"
+            details.append((name, tables.write_dipoles(result)))
+        details += pictures.draw_details(result, inst, missing)
+        details.append(("Recording and method", tables.write_method(result, missing)))
+        section.add_section(
+            report, title, tables.write_summary(result), answer, details
         )
-        report.remove(title=name, tags=("beamspace-stale",))

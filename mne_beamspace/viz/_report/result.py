@@ -7,13 +7,16 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_beamspace._draw.scene import Folder, Scene, make_scene
+from mne_beamspace._draw.scene import Scene, make_scene
 from mne_beamspace._draw.shown import shown_record
 from mne_beamspace._methods.sources.result import SourceModel
+from mne_beamspace._solve.anatomy import Folder, subject_folder, with_anatomy
 from mne_beamspace._solve.grid import SourceMap
+from mne_beamspace._solve.peaks import Peak, find_peaks
 from mne_beamspace._solve.record import Record
 from mne_beamspace._utils.checks import check_type
 from mne_beamspace._workflows.confidence.result import Bootstrap
+from mne_beamspace.viz._report.facts import criteria_met
 
 
 @dataclass(frozen=True)
@@ -27,9 +30,14 @@ class Result:
     p_values: SourceMap | None
 
     @cached_property
-    def scene(self) -> Scene:
-        """The map, ready to be drawn."""
-        return self.make_scene(credible=False)
+    def peaks(self) -> list[Peak]:
+        """Each dipole at the peak of the field."""
+        return find_peaks(self.record)
+
+    @cached_property
+    def passes(self) -> Any:
+        """For events, whether each meets all the criteria."""
+        return criteria_met(self.peaks).all(axis=1)
 
     @property
     def is_path(self) -> bool:
@@ -75,4 +83,5 @@ def read_result(
     check_type("p_values", p_values, *SourceMap.__args__, type(None), hint=hint)
     is_model = isinstance(first, SourceModel)
     record = first._record if is_model else shown_record(first, second, forward)
+    record = with_anatomy(record, subject_folder(record.grid.subject, subjects_dir))
     return Result(record, subjects_dir, patches, bootstrap, p_values)

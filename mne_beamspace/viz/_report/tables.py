@@ -1,127 +1,165 @@
-"""The text of a section: the sources, what was decided, and what to beware of."""
+"""The text of a section: the answer, the sources, and how they came about."""
 
 import re
+from collections.abc import Iterator
+from html import escape
+from typing import Any
 
-import mne
 import numpy as np
 
-from mne_beamspace._core import Array
-from mne_beamspace._draw.scene import peak_row
-from mne_beamspace._solve.limits import widest_limit
 from mne_beamspace._utils.html import html_box, html_grid, html_table
-from mne_beamspace.viz._report.anatomy import mni_positions, region_names
+from mne_beamspace.viz._report.facts import (
+    CRITERIA,
+    criteria_met,
+    dipole_facts,
+    millimetres,
+    name_places,
+    recording_facts,
+)
 from mne_beamspace.viz._report.result import Result
 
 _NAME = re.compile(r"(\w+), dimension (\d+)(?:, (\S+) samples per dimension)?")
+_NOTICE = "This is research software. It is not validated for diagnosis or treatment."
+_LEGEND = (
+    "Limits and confidence volumes allow for noise alone, and the credible radius for "
+    "the head model too. The signal-to-noise ratio is the field's size over its size "
+    "in the quiet stretches. That and the measures of fit are of all sources together. "
+    "Chi-square is near its degrees of freedom if only noise is left. Directions are "
+    "to the right, forward and up."
+)
 
 
-def write_tables(result: Result, missing: list[str]) -> str:
-    """Write the HTML, which ends in a list of all that is missing from the section."""
-    log, missing = result.record.log, list(missing)
-    sources = _sources(result, missing)
-    if log is None:
+def write_summary(result: Result) -> str:
+    """Write the answer and the warnings, which are all that is read at first."""
+    first, *others = _answer(result)
+    warnings = result.record.log.warnings if result.record.log else []
+    head = (
+        "The brain is a template, and not this person's. "
+        * result.record.grid.on_template
+    )
+    items = "".join(f"<li>{escape(line)}</li>" for line in others)
+    return (
+        f'<p class="lead fw-normal mb-1">{escape(first)}</p><ul>{items}</ul>'
+        f"{html_box('Warnings', warnings, 'warning')}"
+        f'<p class="text-muted small mb-0">{head}{_NOTICE}</p>'
+    )
+
+
+def write_dipoles(result: Result) -> str:
+    """Tabulate the dipoles: a column for each source, or a row for each event."""
+    facts = dipole_facts(result.record, result.peaks)
+    numbers = range(1, len(result.peaks) + 1)
+    if result.record.of_events:
+        verdicts = ["passes" if ok else "fails" for ok in result.passes]
+        rows = list(zip(numbers, verdicts, *facts.values()))
+        header = ["Event", "Verdict", *facts]
+        table = html_grid("Events, each at the peak of its field", header, rows)
+    else:
+        header = ["", *(f"Source {number}" for number in numbers)]
+        lines = [[name, *values] for name, values in facts.items()]
+        table = html_grid("Sources, each at the peak of its field", header, lines)
+    return f'{table}<p class="text-muted small">{_LEGEND}</p>'
+
+
+def write_method(result: Result, missing: list[str]) -> str:
+    """Tabulate the data, the decisions and the settings, and list what is missing."""
+    record, missing = result.record, list(missing)
+    known, decided = recording_facts(record), _decisions(result)
+    known |= {k: decided.pop(k) for k in ("Head model", "Sensor fit") if k in decided}
+    if record.log is None:
         missing.append(
             "The decisions and warnings of the analysis are known only for a map as "
             "this package returned it, and not once it was changed or read from a file."
         )
-    tables = {
-        "Confidence": _confidence(result),
-        "Decided for you": _decisions(result),
-    }
-    return "".join(
-        [
-            html_box("Warnings", log.warnings if log else [], "warning"),
-            sources,
-            *(html_table(name, rows) for name, rows in tables.items() if rows),
-            html_box("Not shown", missing, "secondary"),
-        ]
-    )
-
-
-def _sources(result: Result, missing: list[str]) -> str:
-    """Tabulate the dipoles: a column for each source, or a row for each event."""
-    if not result.record.dipoles:
-        counted = result.record.count_probabilities is not None
-        none = ["No source is more likely there than not."] if counted else []
-        return html_box("Sources", none, "info")
-    facts = _places(result, missing) | _moments(result.record.dipoles) | _doubts(result)
-    numbers = range(1, len(result.record.dipoles) + 1)
-    if result.record.of_events:
-        rows = list(zip(numbers, *facts.values()))
-        return html_grid(
-            "Events, each at its largest moment in the window", ["Event", *facts], rows
+    if record.head_to_mni is None:
+        missing.append(
+            "MNI positions need subjects_dir, with talairach.xfm and an MRI."
         )
-    header = ["", *(f"Source {number}" for number in numbers)]
-    lines = [[name, *values] for name, values in facts.items()]
-    return html_grid("Sources, each at its largest moment in the window", header, lines)
-
-
-def _places(result: Result, missing: list[str]) -> dict[str, list[str]]:
-    positions = np.array(
-        [dipole.pos[peak_row(dipole)] for dipole in result.record.dipoles]
-    )
-    facts, folder = (
-        {"Head position": _millimetres(1e3 * positions)},
-        result.scene.folder,
-    )
-    if folder is None:
-        missing.append("MNI positions and anatomical labels need subjects_dir.")
-        return facts
-    if (mni := mni_positions(positions, result.record.grid, folder)) is not None:
-        facts["MNI position"] = _millimetres(mni)
-    else:
-        missing.append("MNI positions need the subject's talairach.xfm and MRI.")
-    if names := region_names(positions, result.record.grid, folder):
-        facts["Anatomical label"] = names
-    else:
-        missing.append("Anatomical labels need the subject's aparc parcellation.")
-    return facts
-
-
-def _moments(dipoles: list[mne.Dipole]) -> dict[str, list[str]]:
-    peaks = [dipole[peak_row(dipole)] for dipole in dipoles]
-    return {
-        "Moment": [
-            f"{1e9 * peak.amplitude[0]:.1f} nAm at {1e3 * peak.times[0]:.0f} ms"
-            for peak in peaks
-        ],
-        "Goodness of the whole fit": [f"{peak.gof[0]:.0f} %" for peak in peaks],
+    settings = [f"{k}={v!r}" for k, v in record.settings.items() if v is not None]
+    call = {"Keywords": ", ".join(settings), "Version": record.version}
+    tables: dict[str, Any] = {
+        "Recording and head": known,
+        "Resampling": result.bootstrap._summary() if result.bootstrap else {},
+        "Decided for you": decided,
+        "mne-beamspace": call if settings else {},
     }
+    html = "".join(html_table(name, rows) for name, rows in tables.items() if rows)
+    return html + html_box("Not shown", missing, "secondary")
 
 
-def _doubts(result: Result) -> dict[str, list[str]]:
-    dipoles, posteriors, facts = result.record.dipoles, result.record.posteriors, {}
-    limits = [widest_limit(dipole)[peak_row(dipole)] for dipole in dipoles]
-    if len(posteriors) == len(dipoles):
-        radii = result.record.radii(0.95)
-        facts["95 % credible radius"] = [f"{1e3 * r:.0f} mm" for r in radii]
-    elif np.isfinite(limits).all():
-        facts["Widest 95 % limit"] = [f"{1e3 * limit:.0f} mm" for limit in limits]
-    if (chances := result.record.probabilities) is not None:
-        facts["Probability that it is there"] = [f"{p:.2f}" for p in chances]
-    return facts
+def _answer(result: Result) -> Iterator[str]:
+    """Yield the answer in a sentence, and then the lines that spell it out."""
+    record = result.record
+    if record.of_events and record.dipoles:
+        yield from _events(result)
+    elif record.dipoles:
+        yield from _sources(result)
+    elif record.count_probabilities is not None:
+        yield record.reason or "No source is more likely there than not."
+    else:
+        peak = record.grid.scanned[np.abs(record.values).max(axis=1).argmax()]
+        yield f"The map peaks in the {_place(result, record.grid.positions[peak])}."
+    if result.bootstrap is not None:
+        radius = result.bootstrap._summary()["95 % radius"]
+        yield f"By resampling the trials, the 95 % radius is {radius}."
+    if result.p_values is not None:
+        yield f"The smallest corrected p-value is {result.p_values.data.min():.2g}."
+
+
+def _sources(result: Result) -> Iterator[str]:
+    record, dipoles = result.record, [peak.dipole for peak in result.peaks]
+    names = name_places(record, np.array([dipole.pos[0] for dipole in dipoles]))
+    radii, lines = record.radii(0.95), []
+    for i, parts in enumerate(record.anatomy() or []):
+        names[i] = "{} (probability {:.2f})".format(*parts[0])
+    is_power = record.settings.get("induced")
+    for i, (dipole, name) in enumerate(zip(dipoles, names)):
+        moment, time = 1e9 * dipole.amplitude[0], 1e3 * dipole.times[0]
+        line = f"most likely in the {name}" if len(radii) else f"in the {name}"
+        if len(radii):
+            line += f", placed to within {1e3 * radii[i]:.0f} mm"
+        if is_power:
+            line += f", where the power {'falls' if moment < 0 else 'rises'}"
+        elif record.traces is not None:
+            line += f", with {abs(moment):.3g} nAm at {time:z.0f} ms"
+        lines.append(line)
+    noun = "dipole" if record.count_probabilities is None else "source"
+    if result.is_path:
+        yield f"At the peak of the field, the moving dipole lies {lines[0]}."
+    elif len(lines) == 1:
+        yield f"One {noun} was found, {lines[0]}."
+    else:
+        yield f"{len(lines)} {noun}s were found."
+        yield from (f"Source {n} is {line}." for n, line in enumerate(lines, 1))
+
+
+def _events(result: Result) -> Iterator[str]:
+    met, passes = criteria_met(result.peaks), result.passes
+    counts = f"Of {len(met)} events, {passes.sum()} passed and {np.sum(~passes)} failed"
+    positions = np.array([peak.dipole.pos[0] for peak in result.peaks])[passes]
+    if len(positions):
+        distances = np.linalg.norm(positions[:, None] - positions, axis=2)
+        central = distances.sum(axis=1).argmin()
+        near = np.median(distances[central])
+        counts += (
+            f". The most central of those that passed lies in the "
+            f"{_place(result, positions[central])}, and half of them within "
+            f"{1e3 * near:.0f} mm of it"
+        )
+    yield f"{counts}."
+    for criterion, own in zip(CRITERIA, met.T):
+        yield f"{np.sum(~own)} failed for lack of {criterion}."
+
+
+def _place(result: Result, position: np.ndarray) -> str:
+    (name,) = name_places(result.record, position[None])
+    return f"{name}, at {millimetres(1e3 * position)} in the head"
 
 
 def _decisions(result: Result) -> dict[str, object]:
     """List what was logged or, failing that, what the dipoles' name holds."""
-    match = (
-        _NAME.match(result.record.dipoles[0].name or "")
-        if result.record.dipoles
-        else None
-    )
+    dipoles, log = result.record.dipoles, result.record.log
+    match = _NAME.match(dipoles[0].name or "") if dipoles else None
     names = ("Method", "Dimension", "Independent samples per dimension")
     rows = dict[str, object](zip(names, match.groups("unknown") if match else ()))
-    if (log := result.record.log) is None:
-        return rows | {"Sources scanned": len(result.record.values)}
-    return rows | log.decisions | ({} if log.warnings else {"Warnings": "None"})
-
-
-def _confidence(result: Result) -> dict[str, object]:
-    rows = dict[str, object](result.bootstrap._summary() if result.bootstrap else {})
-    if result.p_values is not None:
-        rows["Smallest p-value, corrected"] = f"{result.p_values.data.min():.2g}"
-    return rows
-
-
-def _millimetres(points: Array) -> list[str]:
-    return ["({:.1f}, {:.1f}, {:.1f}) mm".format(*point) for point in points]
+    return rows | (log.decisions if log else {})

@@ -7,7 +7,9 @@ import h5io
 import mne
 import numpy as np
 import pytest
+from mne.forward import restrict_forward_to_label
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist
 
 import mne_beamspace as mb
 from mne_beamspace.datasets._simulation import normal_gain
@@ -104,6 +106,25 @@ def test_the_residual_is_noise_under_a_projector(
     model = mb.find_sources(data, eeg_forward, rng=0, **WINDOW)
     noise = model._record.measured().get_data(tmax=0)
     assert model.residual.data.std() < 1.5 * noise.std() < model.fitted.data.std() / 2
+
+
+def test_a_restricted_forward_gives_the_same_region(trials, eeg_forward, source):
+    src = eeg_forward["src"][0]
+    behind = np.flatnonzero(src["rr"][:, 1] <= eeg_forward["source_rr"][source, 1])
+    label = mne.Label(behind, hemi="lh")  # with the source at its rim
+    options = {"head_error": 0.003, "rng": 0, **WINDOW}
+    whole, part = (
+        mb.find_sources(trials, forward, label, **options).region(0).vertices
+        for forward in (eeg_forward, restrict_forward_to_label(eeg_forward, label))
+    )
+    assert cdist(src["rr"][part], src["rr"][whole]).min(axis=1).max() < 0.01
+
+
+def test_times_between_the_multiples_of_the_interval(trials, eeg_forward, label):
+    shifted = trials.copy().shift_time(0.5 / trials.info["sfreq"])
+    model = mb.find_sources(shifted, eeg_forward, label, tmin=0.032, tmax=0.09, rng=0)
+    assert_allclose(model.fitted.times, model.dipoles[0].times)
+    assert_allclose(model.time_courses(shifted.average()).times, shifted.times)
 
 
 def test_moments_allow_for_a_new_projector(model, trials, artifact):
