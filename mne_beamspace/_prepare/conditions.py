@@ -20,8 +20,8 @@ _MAX_LISTED = 40  # conditions, which still make a readable message
 
 def select_conditions(
     inst: object, contrast: Sequence[Condition]
-) -> tuple[mne.BaseEpochs, Array]:
-    """Get the epochs of both conditions, and a mask of those of the first."""
+) -> tuple[mne.BaseEpochs, Array, Array]:
+    """Get the epochs of both conditions, a mask of the first's, and their indices."""
     hint = "Subtract averages with mne.combine_evoked, and leave contrast out."
     check_type("With contrast, the data", inst, mne.BaseEpochs, hint=hint)
     assert isinstance(inst, mne.BaseEpochs)
@@ -45,7 +45,8 @@ def select_conditions(
             "more, or subtract them with mne.combine_evoked."
         )
     logger.info(f"Contrasting {names}, with {first.sum()} and {second.sum()} epochs")
-    return epochs if both.all() else epochs[np.flatnonzero(both)], first[both]
+    numbers = np.flatnonzero(both)
+    return epochs if both.all() else epochs[numbers], first[both], numbers
 
 
 def _members(epochs: mne.BaseEpochs, condition: Condition) -> Array:

@@ -89,9 +89,9 @@ def read_inputs(
         if isinstance(inst, mne.Covariance):
             hint = "Pass a covariance of the band without induced, and a noise_cov."
         check_type("With induced, the data", inst, mne.BaseEpochs, hint=hint)
-    first = data = None
+    first = data = numbers = None
     if options.contrast is not None:
-        inst, first = select_conditions(inst, options.contrast)
+        inst, first, numbers = select_conditions(inst, options.contrast)
     info = _stated_info(options) if isinstance(inst, mne.Covariance) else inst.info
     forward, record = forward_for(info, forward), record_of(options.beamspace)
     info = with_places(info, forward)
@@ -107,7 +107,7 @@ def read_inputs(
         )
     else:
         names = usable_channels(info, forward, covariances, record)
-        data = read_recording(inst, names, options.tmin, options.tmax)
+        data = read_recording(inst, names, options.tmin, options.tmax, numbers)
         data = without_faulty(data, forward)
         sensors = shared_space(
             info, data.ch_names, covariances, record, options.rank, data.samples
@@ -195,6 +195,10 @@ def _stated_info(options: Options) -> mne.Info:
     if options.tmin is not None or options.tmax is not None:
         raise ValueError(
             "A Covariance has no times. Give tmin and tmax to mne.compute_covariance."
+        )
+    if options.band != (None, None):
+        raise ValueError(
+            "A Covariance has no frequencies. Filter the data before you compute it."
         )
     check_type("info", options.info, mne.Info)
     return options.info

@@ -100,7 +100,7 @@ def prepare(
 
     With ``null``, nothing that is estimated depends on the signs of the epochs.
     """
-    check_data(method, inst, options)
+    check_data(method, inst)
     inputs = read_inputs(inst, forward, label, options)
     if null:
         inputs = replace(inputs, noise=inputs.noise.for_test())
@@ -128,14 +128,14 @@ def make_problem(
     then decides all that concerns time, so that the parts look for the same response.
     """
     region, names = inputs.region, inputs.sensors.ch_names
-    _check_band(method.band, inputs.info["sfreq"])
+    _check_band(inputs.options.band, inputs.info["sfreq"])
     grams = Anatomy(inputs.sizing.gram(region, names), region.background().gram(names))
     noise, data, samples = _project(method, inputs, grams, whole)
     if whole is not None:  # the noise spectrum is measured in the leading dimensions
         data = data.then(spectrum(data.anatomy.region)[1])
     sources = method.candidates(region.sources(data.space))
     count = _check_n_dipoles(n_dipoles, method, sources)
-    shared = noise.estimate(data._replace(sources=sources), method.band)
+    shared = noise.estimate(data._replace(sources=sources), inputs.options.band)
     if shared.top_frequency is not None:
         warn(
             f"All above {shared.top_frequency:.3g} Hz was left out, as the window is "
@@ -158,13 +158,8 @@ def make_problem(
     )
 
 
-def check_data(method: Method, inst: Instance, options: Options) -> None:
-    """Refuse a kind of data, or a band, that a method does not take."""
-    if not options.induced and options.band not in [(None, None), method.band]:
-        raise ValueError(
-            f"In {method.name}, fmin and fmax go with induced=True. For the band of an "
-            "evoked response, use mldf."
-        )
+def check_data(method: Method, inst: Instance) -> None:
+    """Refuse a kind of data that a method does not take."""
     extra = [mne.Covariance] if method.takes_covariance else []
     check_instance(inst, mne.BaseEpochs, mne.Evoked, *extra)
 
@@ -194,7 +189,7 @@ def _project(
         return noise.project(widest, anatomy), errors
 
     data, errors_for = designed(noise)
-    samples = noise.count(data, method)
+    samples = noise.count(data, method, inputs.options.band)
     if samples.proven:
         noise = noise.trusting()
         data, errors_for = designed(noise)

@@ -45,6 +45,8 @@ class Recording:
         As in :class:`~mne_beamspace._core.statistics.Trials`.
     corrected : bool
         Whether the mean of the baseline has been subtracted.
+    numbers : ndarray of int, shape (n_epochs,)
+        The place of each epoch among those that the user passed.
     """
 
     ch_names: list[str]
@@ -56,6 +58,7 @@ class Recording:
     baseline: slice
     nave: int
     corrected: bool
+    numbers: Array
 
     def trials(self, space: Space) -> Trials:
         """Map the data into a space."""
@@ -76,6 +79,7 @@ def read_recording(
     names: Sequence[str],
     tmin: float | None,
     tmax: float | None,
+    numbers: Array | None = None,
 ) -> Recording:
     """Get the named channels, and find the window and the baseline."""
     window = find_window(inst.times, inst.info["sfreq"], tmin, tmax)
@@ -98,6 +102,7 @@ def read_recording(
         baseline,
         nave,
         inst.baseline is not None,
+        np.arange(len(data)) if numbers is None else numbers,
     )
 
 

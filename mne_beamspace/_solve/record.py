@@ -75,7 +75,7 @@ class Record:
     of_events : bool
         Whether each belongs to one trace, or else all to the same.
     posteriors : list of PositionPosterior
-        Where the source of each may be; empty if that is not known.
+        Where the source of each may be, at the peak of its field; empty if unknown.
     probabilities, count_probabilities : ndarray | None
         As in :class:`~mne_beamspace.SourceModel`.
     reason : str | None
@@ -156,9 +156,9 @@ class Record:
         vars(view)["_record"] = self
         return view
 
-    def radii(self, level: float) -> Array:
-        """Get the radius of the ball around each dipole that holds its source."""
-        pairs = zip(self.posteriors, self.dipoles)
+    def radii(self, level: float, dipoles: Any = None) -> Array:
+        """Get the radius of the ball that holds each source, around these rows."""
+        pairs = zip(self.posteriors, dipoles or self.dipoles)
         return np.array([own.radius(dipole.pos[0], level) for own, dipole in pairs])
 
     def credible_set(self, index: int, level: float) -> Array:

@@ -74,7 +74,8 @@ induced : bool
 """,
     "band": """
 fmin, fmax : float | None
-    The band in Hz, for ``induced``.
+    The band of the response in Hz, which ``induced`` needs. Without either, a smooth
+    response is favoured as far as the data agree.
 """,
     "head_error": """
 head_error : float | None

@@ -90,6 +90,14 @@ def test_artifacts_are_screened(oddball, forward, label, source):
     assert error_mm(dipole, forward["source_rr"][source]) < 8
 
 
+def test_a_noisy_epoch_is_named_by_its_own_place(oddball, forward, label):
+    epochs = oddball.copy()
+    epochs.events[:6, 2], epochs.event_id["other"] = 3, 3
+    epochs.get_data(copy=False)[19] *= 10
+    stc, _ = mb.mldf(epochs, forward, label, **ODDBALL)
+    assert stc._record.log.decisions["Epochs"].endswith(": 19")
+
+
 def test_queries_lists_and_other_conditions(oddball, forward, label):
     expected = mb.mldf(oddball[:30], forward, label, **ODDBALL)[0]
     epochs = oddball.copy()

@@ -87,6 +87,15 @@ def test_response_that_peaks_at_zero(run, case):
         assert_finds(run(early, inst=inst), case)
 
 
+@only("mldf", "music", "mvb", "gmusic", "saffire", "nsefaloc", "scan_brain")
+def test_the_band_chooses_the_response(run, case, noise, field, other_field):
+    fast, slow = np.sin(2 * np.pi * np.outer([70, 12], TIMES)) * pulse(TIMES, 0.1, 0.1)
+    data = noise.get_data()[:20] + field * fast + 3 * other_field * slow
+    window = {"inst": with_data(noise, data), "tmin": 0.01, "tmax": 0.19}
+    assert_finds(run(case, fmin=50, fmax=90, **window), case)
+    assert np.linalg.norm(run(case, fmax=30, **window).position - case.position) > 0.01
+
+
 MISFITS = {
     "ad hoc": lambda noise, cov: mne.make_ad_hoc_cov(noise.info),
     "diagonal": lambda noise, cov: cov.copy().as_diag(),

@@ -179,8 +179,6 @@ def test_refusals(make, forward, label, source):
     epochs = make()
     with pytest.raises(ValueError, match=r"nsefaloc needs a waveform .* Use mldf"):
         mb.nsefaloc(epochs, forward, label, **BETA)
-    with pytest.raises(ValueError, match=r"go with induced=True.* use mldf"):
-        mb.music(epochs, forward, label, fmin=15, fmax=25)
     with pytest.raises(TypeError, match="An average has lost"):
         mb.mldf(epochs.average(), forward, label, **BETA)
     with pytest.raises(ValueError, match="In a single epoch"):

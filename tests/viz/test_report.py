@@ -10,6 +10,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import chi
 
 import mne_beamspace as mb
 from mne_beamspace.datasets._simulation import normal_gain, pulse
@@ -71,7 +72,7 @@ KINDS = {
     "moving": (
         lambda *a: mb.fit_moving(*a, tmin=0.0, tmax=0.08),
         [*SENSORS, "Path", "Time courses"],
-        "the moving dipole lies",
+        "the moving dipole lies most likely in the left",
     ),
     "induced": (
         lambda *a: mb.mldf(*a, tmin=0.02, tmax=0.2, induced=True, fmin=15, fmax=30),
@@ -214,6 +215,19 @@ def test_events_are_judged_at_the_peak_of_their_fields(trials, forward, label, f
         assert np.corrcoef(np.diff(drawn).ravel(), np.diff(epoch).ravel())[0, 1] > 0.999
     dots = draw_answer(result, []).figure.axes[0].collections[-1]
     assert 1 <= len(dots.get_offsets()) <= 2
+
+
+@pytest.mark.parametrize("name", ["music", "fit_moving", "fit_events"])
+def test_head_error_sets_the_radius_of_a_strong_source(name, trials, forward, field):
+    """It is then the 95 % quantile of a Gaussian of that root-mean-square length."""
+    data = trials.get_data()[:3] + 1e-6 * field * pulse(TIMES)
+    epochs = mne.EpochsArray(data, trials.info, tmin=-0.2)
+    ball = mb.Sphere((-0.04, 0.005, 0.095), 0.03)
+    result = read_result(
+        *getattr(mb, name)(epochs, forward, ball, head_error=0.03, **WINDOW)
+    )
+    radius = dipole_facts(result.record, result.peaks)["95 % credible radius"][0]
+    assert float(radius[:-3]) == pytest.approx(30 * chi(3).ppf(0.95) / 3**0.5, abs=1.5)
 
 
 def test_many_sources_are_no_events(result):

@@ -17,7 +17,12 @@ from mne_beamspace._methods.instants.maths.doubts import commonplace, noise_leve
 from mne_beamspace._methods.instants.maths.places import Places
 from mne_beamspace._methods.instants.maths.priors import gather
 from mne_beamspace._prepare.problem import Problem
-from mne_beamspace._solve.limits import VAGUE, LimitEstimator, widest_limit
+from mne_beamspace._solve.limits import (
+    VAGUE,
+    LimitEstimator,
+    position_posterior,
+    widest_limit,
+)
 from mne_beamspace._solve.results import (
     Localization,
     dipole_fields,
@@ -66,6 +71,10 @@ def locate_events(problem: Problem) -> Localization:
         method="fit_events",
         dipoles=dipoles,
         of_events=True,
+        posteriors=[
+            position_posterior(problem, dipole, places.mass(i)).compact()
+            for i, dipole in enumerate(found)
+        ],
     ).localization()
 
 

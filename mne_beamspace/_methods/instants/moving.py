@@ -20,7 +20,12 @@ from mne_beamspace._methods.instants.maths.denoise import Fields, denoise
 from mne_beamspace._methods.instants.maths.places import Places
 from mne_beamspace._methods.instants.maths.priors import follow
 from mne_beamspace._prepare.problem import Problem
-from mne_beamspace._solve.limits import LimitEstimator, noise_variance
+from mne_beamspace._solve.limits import (
+    LimitEstimator,
+    noise_variance,
+    position_posterior,
+)
+from mne_beamspace._solve.peaks import find_peaks
 from mne_beamspace._solve.results import (
     SourceMap,
     dipole_fields,
@@ -59,14 +64,17 @@ def track(problem: Problem) -> tuple[SourceMap, mne.Dipole]:
         courses.append(course)
         limits = estimate(pooled[i], course, places.mass(i))
         rows.append(make_dipole(course, problem.times[[i]], limits))
-    stc, (moving,) = make_record(
+    record = make_record(
         problem,
         places.maps,
         "Probability",
         fitted=dipole_fields(problem, courses)[..., 0].T,
         method="fit_moving",
         dipoles=[_concatenate(rows)],
-    ).localization()
+    )
+    peak = int(problem.times.searchsorted(find_peaks(record)[0].dipole.times[0]))
+    posterior = position_posterior(problem, dipoles[peak], places.mass(peak)).compact()
+    stc, (moving,) = replace(record, posteriors=[posterior]).localization()
     return stc, moving
 
 

@@ -63,8 +63,7 @@ def nsefaloc(
     induced : bool
         Refused, since the method needs a waveform that the epochs share. Use
         :func:`mldf` or :func:`find_sources`.
-    fmin, fmax : float | None
-        Likewise.
+    {band}
     model : "covariance" | "factors"
         What stands for all activity but the dipole: a full covariance, which has a
         closed form, or a few interference factors, fitted by EM at each source.

@@ -129,8 +129,7 @@ def patch_glrt(
     {rank}
     {contrast}
     {induced}
-    fmin, fmax : float | None
-        The band of the response in Hz, as in :func:`mldf`.
+    {band}
     %(verbose)s
 
     Returns

@@ -59,9 +59,7 @@ def mldf(
     {rank}
     {contrast}
     {induced}
-    fmin, fmax : float | None
-        The band of the response in Hz. Without either, a smooth response is favoured
-        as far as the data agree; with ``noise_cov="window"``, all frequencies count.
+    {band}
     rotating : bool
         Whether the orientation may change over the window.
     {head_error}

@@ -48,7 +48,7 @@ class GivenNoise(TimeCourses):
     info: mne.Info
     known_cov: mne.Covariance | None
 
-    def count(self, data: Projected, method: Method) -> Samples:
+    def count(self, data: Projected, method: Method, band: Band) -> Samples:
         """Count the covariance's samples."""
         if self.known_cov is None:
             raise ValueError(
@@ -74,12 +74,12 @@ class WindowData(TimeCourses):
         """Get the published form."""
         return replace(method.published(), principal_axes=True)
 
-    def count(self, data: Projected, method: Method) -> Samples:
+    def count(self, data: Projected, method: Method, band: Band) -> Samples:
         """Count the noise samples. One epoch has them only in its baseline."""
         trials = trials_of(data)
         if len(trials.data) == 1 and method.has_own_estimator and trials.quiet.any():
-            return Samples(*NoiseSamples.quiet(trials).count(trials.sfreq, method.band))
-        return Samples(*count_window_samples(trials, method.band))
+            return Samples(*NoiseSamples.quiet(trials).count(trials.sfreq, band))
+        return Samples(*count_window_samples(trials, band))
 
     def estimate(self, data: Projected, band: Band) -> Estimator:
         """Estimate the noise."""
@@ -108,7 +108,7 @@ class CovarianceData(NoiseModel):
         """Map nothing yet, since there are no trials."""
         return Projected(space, anatomy, None)
 
-    def count(self, data: Projected, method: Method) -> Samples:
+    def count(self, data: Projected, method: Method, band: Band) -> Samples:
         """Count the samples of the poorer covariance."""
         given = [cov for cov in (self.data, self.known_cov) if cov is not None]
         return _count_in(given, self.info, data.space)

@@ -102,7 +102,7 @@ class InducedData(TimeCourses):
         weighed = weigh_epochs(unweighed, anatomy, centered=True)
         return Projected(space, anatomy, replace(trials, precisions=weighed.precisions))
 
-    def count(self, data: Projected, method: Method) -> Samples:
+    def count(self, data: Projected, method: Method, band: Band) -> Samples:
         """Count the coefficients of the residuals, in and around the band."""
         probe = trials_of(data.leading(min(N_PROBE_DIMS, data.space.n_dims)))
         n_freqs = spectra.noise_samples(residuals(probe), self.band).shape[2]

@@ -4,7 +4,6 @@ from abc import abstractmethod
 from dataclasses import dataclass, field, replace
 
 import mne
-import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.method import Method
@@ -64,17 +63,17 @@ class LearntNoise(TimeCourses):
         trials = self.screen(self.data.trials(space), anatomy)
         if self.data.corrected:
             trials = recorrected(trials)
-        _log_screening(trials, self.data.times)
+        _log_screening(trials, self.data.times, self.data.numbers)
         return Projected(space, anatomy, trials)
 
-    def count(self, data: Projected, method: Method) -> Samples:
+    def count(self, data: Projected, method: Method, band: Band) -> Samples:
         """Count the data's own samples, and those that the prior proves to be worth."""
         if self.prior is None:
             probe = trials_of(data.leading(min(N_PROBE_DIMS, data.space.n_dims)))
-            return Samples(*self.samples(probe).count(probe.sfreq, method.band))
+            return Samples(*self.samples(probe).count(probe.sfreq, band))
         noise, sfreq = self.samples(trials_of(data)), self.data.sfreq
-        own = Samples(*noise.count(sfreq, method.band))
-        cov = loaded(scatter(noise.white(sfreq, method.band)[0], noise.shares))
+        own = Samples(*noise.count(sfreq, band))
+        cov = loaded(scatter(noise.white(sfreq, band)[0], noise.shares))
         given = data.space.covariance(self.prior)
         target = fit_target(cov, own.independent, data.anatomy.background, given)
         there = worth_in_region(cov, own.independent, data.anatomy.region, given)
@@ -156,7 +155,7 @@ def _n_behind(cov: mne.Covariance) -> int:
     return MAX_WEIGHT if is_model(cov) else min(cov["nfree"], MAX_WEIGHT)
 
 
-def _log_screening(trials: Trials, times: Array) -> None:
+def _log_screening(trials: Trials, times: Array, numbers: Array) -> None:
     def spans(mask: Array) -> str:
         parts = [1e3 * times[part] for part in stretches(mask)]
         return listing([f"{part[0]:.0f} to {part[-1]:.0f} ms" for part in parts])
@@ -167,7 +166,7 @@ def _log_screening(trials: Trials, times: Array) -> None:
             "Baseline",
             f"Left out of the baseline, as more than noise: {spans(left_out)}",
         )
-    if noisy := [str(index) for index in np.flatnonzero(trials.precisions < 0.5)]:
+    if noisy := [str(index) for index in numbers[trials.precisions < 0.5]]:
         decide(
             "Epochs",
             f"Giving less than half the weight to noisy epochs: {listing(noisy)}",

@@ -104,7 +104,7 @@ class NoiseModel(ABC):
         return
 
     @abstractmethod
-    def count(self, data: Projected, method: Method) -> Samples:
+    def count(self, data: Projected, method: Method, band: Band) -> Samples:
         """Count the samples of the noise."""
 
     @abstractmethod

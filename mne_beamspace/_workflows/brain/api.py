@@ -101,7 +101,7 @@ def _read(
     labels: Sequence[OneRegion] | None,
     options: Options,
 ) -> Inputs:
-    check_data(method, inst, options)
+    check_data(method, inst)
     if labels is not None and type(labels) not in (list, tuple):
         raise TypeError(
             f"labels must be a list of regions or None, got {type(labels).__name__}. "

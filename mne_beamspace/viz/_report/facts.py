@@ -62,7 +62,7 @@ def dipole_facts(record: Record, peaks: list[Peak]) -> dict[str, list[str]]:
     unknown = np.full(1, np.nan)
     for name, form, values in (
         ("Probability that it is there", "{:.2f}", record.probabilities),
-        ("95 % credible radius", "{:.0f} mm", 1e3 * record.radii(0.95)),
+        ("95 % credible radius", "{:.0f} mm", 1e3 * record.radii(0.95, dipoles)),
         ("Widest 95 % limit", "{:.0f} mm", [1e3 * widest_limit(d)[0] for d in dipoles]),
         (
             "95 % confidence volume",

@@ -65,7 +65,9 @@ def draw_details(result: Result, inst: object, missing: list[str]) -> Iterator[P
         draw_counts(figure.subplots(), record.count_probabilities)
         caption = "The count includes sources that are too faint to be placed."
         yield Picture("Number of sources", figure, caption)
-    if record.posteriors and not (record.maps_posterior or record.of_events):
+    if record.posteriors and not (
+        record.of_events or result.make_scene(False).credible
+    ):
         yield _map("Credible regions", result, True, [])
     yield from _dipoles(result)
     if record.sensors is not None:

@@ -109,7 +109,7 @@ def _answer(result: Result) -> Iterator[str]:
 def _sources(result: Result) -> Iterator[str]:
     record, dipoles = result.record, [peak.dipole for peak in result.peaks]
     names = name_places(record, np.array([dipole.pos[0] for dipole in dipoles]))
-    radii, lines = record.radii(0.95), []
+    radii, lines = record.radii(0.95, dipoles), []
     for i, parts in enumerate(record.anatomy() or []):
         names[i] = "{} (probability {:.2f})".format(*parts[0])
     is_power = record.settings.get("induced")
