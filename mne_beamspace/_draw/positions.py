@@ -11,10 +11,12 @@ from matplotlib.patches import Circle
 
 from mne_beamspace._core import Array
 from mne_beamspace._draw.figures import add_colorbar, scene_colors
-from mne_beamspace._draw.resamples import AXES, VIEWS
 from mne_beamspace._draw.scene import CLOUD_COLOR, Scene, dipole_color
 from mne_beamspace._solve.limits import VAGUE, widest_limit
 
+VIEWS = {"From above": [0, 1], "From behind": [0, 2], "From the right": [1, 2]}
+
+_AXES = ("x, to the right (mm)", "y, to the front (mm)", "z, up (mm)")
 _CLEAR = 1e3 * VAGUE
 _JUMP = 20.0  # mm in one sample; the source has changed, and no line is drawn
 _MARKS: list[dict[str, Any]] = [
@@ -54,7 +56,7 @@ def draw_cluster(
 def draw_flat(figure: Figure, scene: Scene) -> Figure:
     """Draw a map without anatomy, on its points in head coordinates."""
     points, to_head = scene.grid.positions, np.linalg.inv(scene.grid.head_to_mri)
-    panels, colors = _head_views(figure, points), scene_colors(scene)
+    panels, colors = head_views(figure, points), scene_colors(scene)
     dipoles, cloud = (
         1e3 * mne.transforms.apply_trans(to_head, marks / 1e3)
         for marks in (scene.positions, scene.cloud)
@@ -77,14 +79,14 @@ def draw_flat(figure: Figure, scene: Scene) -> Figure:
 
 def draw_sensors(figure: Figure, sensors: Array, points: Array) -> Figure:
     """Draw the sensors around the source points."""
-    for axes, plane in zip(_head_views(figure, points), VIEWS.values()):
+    for axes, plane in zip(head_views(figure, points), VIEWS.values()):
         axes.plot(*1e3 * sensors[:, plane].T, ".", color=dipole_color(0))
     return figure
 
 
 def draw_answers(figure: Figure, answers: dict[str, Array], points: Array) -> Figure:
     """Draw up to three sets of positions beside each other, the true ones first."""
-    panels = _head_views(figure, points)
+    panels = head_views(figure, points)
     for axes, plane in zip(panels, VIEWS.values()):
         for (name, positions), style in zip(answers.items(), _MARKS):
             axes.plot(*1e3 * positions[:, plane].T, ls="", mew=2, label=name, **style)
@@ -92,14 +94,17 @@ def draw_answers(figure: Figure, answers: dict[str, Array], points: Array) -> Fi
     return figure
 
 
-def _head_views(figure: Figure, points: Array) -> list[Axes]:
+def head_views(
+    figure: Figure, points: Array, panels: Sequence[Axes] = ()
+) -> Sequence[Axes]:
     """Make three views of the source points, in head coordinates."""
-    figure.set_size_inches(10, 3.6)
-    panels = list(figure.subplots(1, 3))
+    if not panels:
+        figure.set_size_inches(10, 3.6)
+        panels = list(figure.subplots(1, 3))
     for axes, (title, plane) in zip(panels, VIEWS.items()):
         x, y = 1e3 * points[:, plane].T
         axes.scatter(x, y, s=4, color="0.87", linewidths=0)
-        axes.set(title=title, xlabel=AXES[plane[0]], ylabel=AXES[plane[1]])
+        axes.set(title=title, xlabel=_AXES[plane[0]], ylabel=_AXES[plane[1]])
         axes.set_aspect("equal", adjustable="datalim")
     return panels
 
@@ -112,7 +117,7 @@ def _draw_positions(
     values: Array,
     quantity: str,
 ) -> None:
-    panels, vague = _head_views(figure, points), limits > _CLEAR
+    panels, vague = head_views(figure, points), limits > _CLEAR
     for axes, plane in zip(panels, VIEWS.values()):
         x, y = positions[:, plane].T
         label = f"Uncertain by more than {_CLEAR:g} mm"

@@ -1,8 +1,8 @@
 """Parameter descriptions that several public functions share."""
 
 import re
-import textwrap
 from collections.abc import Callable
+from inspect import getdoc, signature
 from typing import TypeVar
 
 _F = TypeVar("_F", bound=Callable[..., object])
@@ -98,6 +98,7 @@ n_jobs : int | None
     The number of workers. ``None`` is one, or what ``joblib.parallel_config`` has
     set. The result does not depend on it.
 """,
+    "verbose": "%(verbose)s",
     "stc_dipoles": """
 stc : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
     The map over the region, with one time point; larger is more likely.
@@ -109,10 +110,19 @@ dipoles : list of mne.Dipole
 
 
 def fill_docs(function: _F) -> _F:
-    """Replace each docstring line that reads ``{name}`` by the shared entry."""
+    """Describe each parameter that the docstring leaves out, by the shared entry.
 
-    def entry(match: re.Match[str]) -> str:
-        return textwrap.indent(_ENTRIES[match[2]].strip(), match[1])
-
-    function.__doc__ = re.sub(r"(?m)^( *)\{(\w+)\}$", entry, function.__doc__ or "")
+    A line that reads ``{name}`` is replaced by the entry of that name.
+    """
+    doc = re.sub(
+        r"(?m)^\{(\w+)\}$", lambda m: _ENTRIES[m[1]].strip(), getdoc(function) or ""
+    )
+    shared = reversed(_ENTRIES.values())  # of two for one parameter, the first counts
+    if section := re.search(r"(?s)Parameters\n-+\n(.*?)(?=\n\n|$)", doc):
+        blocks = re.split(r"\n(?=\S)", section[1])
+        entries = {re.findall(r"\w+", text)[0]: text for text in [*shared, *blocks]}
+        names = (name for name in signature(function).parameters if name in entries)
+        filled = "\n".join(entries[name].strip() for name in names)
+        doc = doc[: section.start(1)] + filled + doc[section.end(1) :]
+    function.__doc__ = doc
     return function

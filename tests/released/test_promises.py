@@ -48,6 +48,26 @@ def test_format_1_opens_whole(tmp_path):
         np.testing.assert_allclose(beamspace.matrix.sum(axis=1), FORMAT_1["row_sums"])
 
 
+def test_a_source_model_of_format_1_opens_whole(tmp_path):
+    then = json.loads((HERE / "format1-sources.json").read_text())
+    mb.read_source_model(HERE / "format1-sources.h5").save(tmp_path / "again.h5")
+    model = mb.read_source_model(tmp_path / "again.h5")
+    evoked = model.fitted
+    now = {
+        "position": model.dipoles[0].pos[0],
+        "mni": model.mni[0],
+        "probabilities": model.probabilities,
+        "radius": model.radius(),
+        "n_vertices": len(model.region(0)),
+        "residual": model.residual.data.std(),
+        "moment": model.time_courses(evoked).data[0],
+    }
+    for name, value in then.items():
+        np.testing.assert_allclose(now[name], value, rtol=1e-5, err_msg=name)
+    mb.viz.add_to_report(report := mne.Report(), model)
+    assert "Fit at the sensors" in "".join(report.html)
+
+
 def test_format_1_localizes(template):
     beamspace = mb.read_beamspace(HERE / "format1-beamspace.h5")
     info = template.make_info("ctf151")

@@ -265,7 +265,7 @@ def test_released_call(template, trials, result, forward, label, tmp_path):
     mni = 1e3 * mne.transforms.apply_trans(template.trans, dipoles[0].pos[0])
     assert "MNI position</th><td>({:z.0f}, {:z.0f}, {:z.0f}) mm".format(*mni) in html
     radii = ", ".join(f"{1e3 * r:.1f} mm" for r in bootstrap.radius())
-    for text in (radii, "0.004", ">Dimension<", "samples per dimension<"):
+    for text in (radii, "0.004", "in dimension", "samples per dimension<"):
         assert text in html
     assert re.search(r"credible radius</th><td>\d+ mm", html)
 

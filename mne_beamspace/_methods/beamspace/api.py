@@ -213,7 +213,6 @@ def make_beamspace(
     ----------
     info : mne.Info
         The measurement info, for its channels, bad channels and projectors.
-    {forward}
     label : mne.Label | mne.BiHemiLabel | mne.SourceSpaces | Sphere | str | list | None
         The region of interest. A string names a volume label of the source space, and
         a list joins regions. ``None`` is the whole forward.
@@ -228,8 +227,6 @@ def make_beamspace(
         A region whose activity is to be kept out, in any form that ``label`` takes.
         It is attenuated by 40 dB, or as far as a loss of a quarter of the region of
         interest's energy allows.
-    {rank}
-    %(verbose)s
 
     Returns
     -------

@@ -74,8 +74,6 @@ def calibrate(
         A matrix that may mix the channels, or one gain for each channel.
     tmin, tmax : float | None
         The window of the responses in seconds. ``None`` is the start or end of each.
-    {rank}
-    %(verbose)s
 
     Returns
     -------
@@ -144,18 +142,10 @@ def self_calibrate(
     ----------
     inst : mne.Epochs | mne.Evoked
         The data.
-    {forward}
-    {label}
     beamformer : "mvb" | "taylor"
         What estimates the time courses: the diagonally loaded minimum-variance
         beamformer, or :func:`taylor_beamformer`.
-    {window}
-    {beamspace}
-    {noise_cov}
     {n_dipoles_auto}
-    {rank}
-    {head_error}
-    %(verbose)s
 
     Returns
     -------

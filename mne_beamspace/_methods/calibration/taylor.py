@@ -62,13 +62,11 @@ def taylor_beamformer(
     ----------
     inst : mne.Epochs | mne.Evoked
         The data. Epochs share one filter, and the result is that of their average.
-    {forward}
     dipoles : mne.Dipole | list of mne.Dipole
         The sources, as a localizer returns them. Each keeps the position and the
         orientation of its strongest row. They need not lie on source points.
     tmin, tmax : float | None
         The window in seconds. ``None`` is the start or end of the data.
-    {beamspace}
     noise_cov : mne.Covariance | None
         A covariance by which to whiten, so that the loading has its shape.
     order : int
@@ -77,8 +75,6 @@ def taylor_beamformer(
     reg : float | None
         The diagonal loading, as a fraction of the data's mean eigenvalue. ``None``
         chooses it from the data for each dipole, and a lower order if that fits better.
-    {rank}
-    %(verbose)s
 
     Returns
     -------

@@ -52,18 +52,15 @@ def make_lcmv(
     ----------
     info : mne.Info
         The measurement info, for its channels, bad channels and projectors.
-    {forward}
     data_cov : mne.Covariance
         The covariance of the data.
     reg : float
         The diagonal loading, as a fraction of the whitened data's mean variance.
     noise_cov : mne.Covariance | None
         The covariance of the noise. ``None`` takes it to be white.
-    {label}
     pick_ori : None | "normal" | "max-power" | "vector"
         Whether to pool the orientations, take the cortical normal, take the one of
         greatest power, or keep all three.
-    {rank}
     weight_norm : "unit-noise-gain-invariant" | "unit-noise-gain" | "nai" | None
         The scale of the weights. ``None`` is unit gain, with output in A·m.
     reduce_rank : bool
@@ -74,8 +71,6 @@ def make_lcmv(
         :func:`mne.forward.compute_depth_prior`.
     inversion : "matrix" | "single"
         Whether a source's orientations are constrained jointly or each alone.
-    %(verbose)s
-    {beamspace}
     suppress : region | None
         A region to keep out of the filter, in any form that ``label`` takes. Use it
         for a source that is correlated with the one sought.
@@ -164,7 +159,6 @@ def make_dics(
     ----------
     info : mne.Info
         The measurement info, for its channels, bad channels and projectors.
-    {forward}
     csd : mne.time_frequency.CrossSpectralDensity
         The cross-spectrum of the data.
     reg : float
@@ -172,10 +166,8 @@ def make_dics(
     noise_csd : mne.time_frequency.CrossSpectralDensity | None
         The cross-spectrum of the noise, which is averaged over its frequencies.
         ``None`` takes the noise to be white.
-    {label}
     pick_ori : None | "normal" | "max-power" | "vector"
         As in :func:`make_lcmv`.
-    {rank}
     weight_norm : "unit-noise-gain-invariant" | "unit-noise-gain" | "nai" | None
         As in :func:`make_lcmv`.
     reduce_rank : bool
@@ -186,8 +178,6 @@ def make_dics(
         Whether to use only the real part of the cross-spectra.
     inversion : "matrix" | "single"
         As in :func:`make_lcmv`.
-    %(verbose)s
-    {beamspace}
     suppress : region | None
         As in :func:`make_lcmv`.
 

@@ -47,17 +47,8 @@ def fit_moving(
     ----------
     inst : mne.Epochs | mne.Evoked
         The data. Of Epochs, the average is fitted.
-    {forward}
-    {label}
-    {window}
-    {beamspace}
     noise_cov : mne.Covariance | None
         The noise of single trials, as in :func:`mldf`.
-    {bem}
-    {rank}
-    {contrast}
-    {head_error}
-    %(verbose)s
 
     Returns
     -------
@@ -104,16 +95,8 @@ def fit_events(
     epochs : mne.Epochs
         One epoch for each event, with some tenths of a second before it. The window
         should hold the event and little else, such as 20 ms on each side of a peak.
-    {forward}
-    {label}
-    {window}
-    {beamspace}
     noise_cov : mne.Covariance | None
         The noise of single trials, as in :func:`mldf`.
-    {bem}
-    {rank}
-    {head_error}
-    %(verbose)s
 
     Returns
     -------

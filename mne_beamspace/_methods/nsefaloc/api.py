@@ -48,22 +48,14 @@ def nsefaloc(
     ----------
     inst : mne.Epochs | mne.Evoked
         The data.
-    {forward}
-    {label}
-    {window}
-    {beamspace}
     noise_cov : mne.Covariance | "window" | None
         ``None`` learns the noise from the data. A covariance of single trials is
         trusted as far as the data agree with it. ``"window"`` is the published method:
         noise that is white in time, a dipole that may rotate, and no prior on it.
     {n_dipoles_auto}
-    {bem}
-    {rank}
-    {contrast}
     induced : bool
         Refused, since the method needs a waveform that the epochs share. Use
         :func:`mldf` or :func:`find_sources`.
-    {band}
     model : "covariance" | "factors"
         What stands for all activity but the dipole: a full covariance, which has a
         closed form, or a few interference factors, fitted by EM at each source.
@@ -80,8 +72,6 @@ def nsefaloc(
     n_interference : int | None
         The number of interference factors, for ``model="factors"``. ``None`` chooses
         it from the data.
-    {head_error}
-    %(verbose)s
 
     Returns
     -------

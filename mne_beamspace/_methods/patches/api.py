@@ -114,23 +114,14 @@ def patch_glrt(
     ----------
     epochs : mne.Epochs | mne.Evoked
         The data.
-    {forward}
     patches : list of mne.Label
         The candidates, from :func:`make_patches` or an atlas. They may overlap and
         differ in size. A ``BiHemiLabel``, a :class:`Sphere` or the name of a volume
         label also makes a patch.
-    {window}
-    {beamspace}
     alpha : float
         Each patch keeps the field patterns that make up this fraction of the sum of
         its lead fields' singular values. To tell the extent of a strong source, 0.95
         serves better.
-    {noise_cov}
-    {rank}
-    {contrast}
-    {induced}
-    {band}
-    %(verbose)s
 
     Returns
     -------
@@ -184,20 +175,13 @@ def image_patch(
     ----------
     epochs : mne.Epochs | mne.Evoked
         The data.
-    {forward}
     patch : mne.Label
         The patch, such as the winner of :func:`patch_glrt`.
-    {window}
-    {beamspace}
     alpha : float
         As in :func:`patch_glrt`. More patterns serve to estimate than to detect.
-    {noise_cov}
-    {rank}
-    {contrast}
     fmin, fmax : float | None
         The band in Hz to which the signal is confined. Without either, it is not
         filtered.
-    %(verbose)s
 
     Returns
     -------

@@ -49,21 +49,9 @@ def mldf(
     ----------
     inst : mne.Epochs | mne.Evoked
         The data.
-    {forward}
-    {label}
-    {window}
-    {beamspace}
-    {noise_cov}
     {n_dipoles_auto}
-    {bem}
-    {rank}
-    {contrast}
-    {induced}
-    {band}
     rotating : bool
         Whether the orientation may change over the window.
-    {head_error}
-    %(verbose)s
 
     Returns
     -------
@@ -110,20 +98,7 @@ def music(
     inst : mne.Epochs | mne.Evoked | mne.Covariance
         The data. From Epochs, the response that is locked to the stimulus is
         localized, unless ``induced`` is set.
-    {forward}
-    {label}
-    {window}
-    {beamspace}
-    {noise_cov}
     {n_dipoles_auto}
-    {bem}
-    {rank}
-    {contrast}
-    {induced}
-    {band}
-    {info}
-    {head_error}
-    %(verbose)s
 
     Returns
     -------
@@ -169,20 +144,6 @@ def mvb(
     inst : mne.Epochs | mne.Evoked | mne.Covariance
         The data. From Epochs, the response that is locked to the stimulus is
         localized, unless ``induced`` is set.
-    {forward}
-    {label}
-    {window}
-    {beamspace}
-    {noise_cov}
-    {n_dipoles}
-    {bem}
-    {rank}
-    {contrast}
-    {induced}
-    {band}
-    {info}
-    {head_error}
-    %(verbose)s
 
     Returns
     -------

@@ -47,20 +47,7 @@ def gmusic(
     inst : mne.Epochs | mne.Evoked | mne.Covariance
         The data. There may be fewer samples than dimensions. The ``nfree`` of a
         covariance must be its number of independent samples.
-    {forward}
-    {label}
-    {window}
-    {beamspace}
-    {noise_cov}
     {n_dipoles_auto}
-    {bem}
-    {rank}
-    {contrast}
-    {induced}
-    {band}
-    {info}
-    {head_error}
-    %(verbose)s
 
     Returns
     -------
@@ -111,22 +98,10 @@ def saffire(
     ----------
     inst : mne.Epochs | mne.Evoked
         The data.
-    {forward}
-    {label}
-    {window}
-    {beamspace}
-    {noise_cov}
     {n_dipoles_auto}
-    {bem}
-    {rank}
-    {contrast}
-    {induced}
-    {band}
     model_error : float
         The expected error of the lead fields, as a fraction of their norm. What an
         error of this size could cause is not taken for a source.
-    {head_error}
-    %(verbose)s
 
     Returns
     -------

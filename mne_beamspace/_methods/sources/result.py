@@ -188,16 +188,8 @@ class SourceModel:
         """
         from mne_beamspace._draw.sources import plot_sources
 
-        return plot_sources(
-            self.dipoles,
-            self.probabilities,
-            self.radius(level),
-            level,
-            self.count_probabilities,
-            self._record.grid.positions[self._record.grid.scanned],
-            self.stc.data[:, 0],
-            show,
-        )
+        _check_level(level)
+        return plot_sources(self._record, level, show)
 
     @verbose
     def save(

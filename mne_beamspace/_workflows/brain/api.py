@@ -44,7 +44,6 @@ def scan_brain(
     ----------
     inst : mne.Epochs | mne.Evoked | mne.Covariance
         The data, of a kind that ``method`` takes.
-    {forward}
     method : str
         The name of a localizer, such as ``"mldf"``, ``"music"`` or ``"mvb"``.
     strategy : "tiles" | "coarse_to_fine"
@@ -56,7 +55,6 @@ def scan_brain(
         into compact tiles.
     n_jobs : int | None
         The number of tiles to work on at once, as in joblib.
-    %(verbose)s
     **options
         Keywords of the localizer, such as ``tmin``, ``tmax``, ``n_dipoles`` and
         ``bem``. ``beamspace`` may be ``"auto"``, an integer or ``None``.

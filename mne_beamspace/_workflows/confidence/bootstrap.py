@@ -68,18 +68,12 @@ def bootstrap(
     ----------
     epochs : mne.Epochs
         The single trials.
-    {forward}
-    {label}
-    {method}
     n_resamples : int
         The number of resamples, up to a million.
     n_epochs : int | None
         The number of epochs that each resample draws, with replacement. ``None`` is
         as many as there are; fewer show how a shorter experiment would scatter. With
         ``contrast``, each condition is resampled by itself and keeps its share.
-    {rng}
-    {n_jobs}
-    %(verbose)s
     **options : dict
         The localizer's keywords, such as ``tmin``, ``tmax``, ``n_dipoles``, ``bem``,
         ``contrast`` and ``induced``.

@@ -62,16 +62,10 @@ def permutation_test(
     ----------
     epochs : mne.Epochs
         The single trials.
-    {forward}
-    {label}
-    {method}
     n_permutations : int
         The number of patterns of signs or, with ``contrast``, of ways to assign the
         conditions, counting the data as they are. If there are no more distinct ones,
         each is used once. At most a million are drawn.
-    {rng}
-    {n_jobs}
-    %(verbose)s
     **options : dict
         The localizer's keywords, such as ``tmin``, ``tmax``, ``contrast`` and
         ``induced``.

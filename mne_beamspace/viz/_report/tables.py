@@ -1,6 +1,5 @@
 """The text of a section: the answer, the sources, and how they came about."""
 
-import re
 from collections.abc import Iterator
 from html import escape
 from typing import Any
@@ -18,7 +17,6 @@ from mne_beamspace.viz._report.facts import (
 )
 from mne_beamspace.viz._report.result import Result
 
-_NAME = re.compile(r"(\w+), dimension (\d+)(?:, (\S+) samples per dimension)?")
 _NOTICE = "This is research software. It is not validated for diagnosis or treatment."
 _LEGEND = (
     "Limits and confidence volumes allow for noise alone, and the credible radius for "
@@ -64,7 +62,8 @@ def write_dipoles(result: Result) -> str:
 def write_method(result: Result, missing: list[str]) -> str:
     """Tabulate the data, the decisions and the settings, and list what is missing."""
     record, missing = result.record, list(missing)
-    known, decided = recording_facts(record), _decisions(result)
+    known = recording_facts(record)
+    decided = dict(record.log.decisions) if record.log else {}
     known |= {k: decided.pop(k) for k in ("Head model", "Sensor fit") if k in decided}
     if record.log is None:
         missing.append(
@@ -154,12 +153,3 @@ def _events(result: Result) -> Iterator[str]:
 def _place(result: Result, position: np.ndarray) -> str:
     (name,) = name_places(result.record, position[None])
     return f"{name}, at {millimetres(1e3 * position)} in the head"
-
-
-def _decisions(result: Result) -> dict[str, object]:
-    """List what was logged or, failing that, what the dipoles' name holds."""
-    dipoles, log = result.record.dipoles, result.record.log
-    match = _NAME.match(dipoles[0].name or "") if dipoles else None
-    names = ("Method", "Dimension", "Independent samples per dimension")
-    rows = dict[str, object](zip(names, match.groups("unknown") if match else ()))
-    return rows | (log.decisions if log else {})
