@@ -69,8 +69,8 @@ def test_from_runs_to_named_sources(files, tmp_path, capsys):
     np.testing.assert_allclose(position, model.dipoles[0].pos[0], atol=1e-6)
     name, html = model.anatomy[0][0][0], (tmp_path / "report.html").read_text("utf-8")
     said = capsys.readouterr().out
-    assert name.startswith("left") and name in row["anatomy"] and name in said
-    for text in ("16 of 16 trials", "32 were placed by name"):
+    assert name.startswith("left") and name in row["anatomy"]
+    for text in (name, "16 of 16 trials", "32 were placed by name"):
         assert text in said and text in html
 
 

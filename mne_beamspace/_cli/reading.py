@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import mne
 import numpy as np
@@ -15,7 +15,6 @@ from mne_beamspace._utils.logging import listing, warn
 Run: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
 
 _T = TypeVar("_T")
-_FIF = {"raw": mne.io.read_raw, "epochs": mne.read_epochs, "evoked": mne.read_evokeds}
 _MAX_LISTED = 40  # events, which still make a readable line
 
 
@@ -89,20 +88,25 @@ def _tags(name: str) -> set[str]:
 
 
 def _read_any(path: Path) -> list[Run]:
-    readers: list[Callable[..., Any]] = [mne.io.read_raw]
-    if path.name.lower().endswith((".fif", ".fif.gz")):
-        if (kind := mne.what(path)) not in _FIF:
-            raise ValueError("it holds no continuous data, epochs or averages.")
-        readers = [_FIF[kind]]
-    elif path.suffix.lower() == ".set":
-        readers.append(mne.read_epochs_eeglab)
+    if path.suffix.lower() == ".set":
+        return [_read_eeglab(path)]
+    if not path.name.lower().endswith((".fif", ".fif.gz")):
+        return [mne.io.read_raw(path)]
+    if (kind := mne.what(path)) == "evoked":
+        return [evoked for evoked in mne.read_evokeds(path) if evoked.kind == "average"]
+    if kind not in ("raw", "epochs"):
+        raise ValueError("it holds no continuous data, epochs or averages.")
+    return [mne.io.read_raw(path) if kind == "raw" else mne.read_epochs(path)]
+
+
+def _read_eeglab(path: Path) -> Run:
     try:
-        content = readers[0](path)
-    except TypeError:  # which is how EEGLAB's reader says that it found epochs
-        content = readers[-1](path)
-    if not isinstance(content, list):
-        return [content]
-    return [evoked for evoked in content if evoked.kind == "average"]
+        return mne.io.read_raw(path)
+    except TypeError:  # which is how the reader says that it found epochs
+        epochs = mne.read_epochs_eeglab(path)
+    # MNE joins all the events of an epoch by slashes, and those are no tags.
+    epochs.event_id = {k.replace("/", "+"): v for k, v in epochs.event_id.items()}
+    return epochs
 
 
 def _marked_events(raw: mne.io.BaseRaw) -> tuple[Array, dict[str, int]]:

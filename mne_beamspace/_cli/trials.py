@@ -108,7 +108,8 @@ def _select(run: Run, samples: Array, codes: Array, args: Namespace) -> tuple[Ru
     else:
         span = _span(args)
         epochs = mne.Epochs(run, events, None, *span, None, event_repeated="drop")
-    return epochs.set_annotations(None).drop_bad(verbose="error"), 0
+    epochs.set_annotations(None).drop_bad(verbose="error")
+    return epochs, 0
 
 
 def _span(args: Namespace) -> tuple[float, float]:
