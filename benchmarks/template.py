@@ -18,7 +18,8 @@ from .scenes import DATA, WINDOW
 from .tables import mean_and_error, print_table
 
 SKULL = 0.006  # S/m; the template's
-STRENGTHS = {"strong": 200e-9, "faint": 30e-9}
+CAPS = ("digitized", "fiducials")
+STRENGTHS = {"strong": 200e-9, "faint": 40e-9}
 
 
 @cache
@@ -51,7 +52,16 @@ def true_head(skull):
     return forward, 1e3 * mni[inside], forward["src"][0]["nn"][inside]
 
 
-def draw(skull, amplitude, rng, **options):
+@cache
+def template_forward(cap):
+    """Put the cap on the template in one of the ways that users do."""
+    info, template = sample_info(), mb.datasets.load_template()
+    if cap == "digitized":
+        return mb.make_template_forward(info)
+    return template.make_forward(info)  # by the fiducials alone, as with "fsaverage"
+
+
+def draw(cap, skull, amplitude, rng, **options):
     """Analyse one source, and judge the nearest answer in MNI space."""
     (truth, mni, normals), info = true_head(skull), sample_info()
     source = rng.integers(len(mni))
@@ -60,7 +70,7 @@ def draw(skull, amplitude, rng, **options):
     wave = amplitude * pulse(epoch_times(info["sfreq"], -0.2, 0.2))
     data = epochs.get_data() + np.outer(field, wave)
     epochs = mne.EpochsArray(data, info, tmin=epochs.tmin, baseline=(None, 0))
-    model = mb.find_sources(epochs, None, rng=0, **WINDOW, **options)
+    model = mb.find_sources(epochs, template_forward(cap), rng=0, **WINDOW, **options)
     if not model.dipoles:
         return [0]
     error, radius = np.linalg.norm(model.mni[0] - mni[source]), 1e3 * model.radius()[0]
@@ -75,17 +85,20 @@ def draw(skull, amplitude, rng, **options):
 
 def coverage(n_draws, seed):
     """Print how often the strongest source's radius, region and names hold."""
-    cases = [(s, k, {}) for s in STRENGTHS for k in (0.5, 1, 2)]
+    cases = [(cap, "strong", k, None) for cap in CAPS for k in (0.5, 1, 2)]
+    cases += [("digitized", "faint", 1, None), ("digitized", "strong", 1, 0.003)]
     rows = []
-    for strength, skull, options in [*cases, ("strong", 1, {"head_error": 0.003})]:
+    for cap, strength, skull, error in cases:
         rng = np.random.default_rng([seed, round(2 * skull)])
         draws = [
-            draw(skull, STRENGTHS[strength], rng, **options) for _ in range(n_draws)
+            draw(cap, skull, STRENGTHS[strength], rng, head_error=error)
+            for _ in range(n_draws)
         ]
         found = np.array([own for own in draws if own[0]])
         rows.append(
             [
-                f"{strength}, {skull:g}" + ", own head's allowance" * bool(options),
+                cap + ", faint" * (strength == "faint") + ", 3 mm" * bool(error),
+                f"{skull:g}",
                 f"{len(found)} ({np.sum(found[:, 0] > 1)})",
                 mean_and_error(found[:, 1]),
                 f"{found[:, 2].mean():.0f}",
@@ -93,7 +106,7 @@ def coverage(n_draws, seed):
                 "{:.2f} ({:.2f})".format(*found[:, 6:].mean(axis=0)),
             ]
         )
-    header = ["Source, skull", "Found (several)", "Error", "Radius", "In radius"]
+    header = ["Cap", "Skull", "Found (several)", "Error", "Radius", "In radius"]
     header += ["In region", "In names", "First name (stated)"]
     print_table("Sources in the sample subject's head", header, rows)
 

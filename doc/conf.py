@@ -29,7 +29,13 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
-html_sidebars = {"index": [], "choosing": [], "inputs": [], "contributing": []}
+html_sidebars = {
+    "index": [],
+    "choosing": [],
+    "inputs": [],
+    "template": [],
+    "contributing": [],
+}
 
 # Keeps the two pages apart on file systems that ignore case.
 autosummary_filename_map = {"mne_beamspace.Bootstrap": "mne_beamspace.Bootstrap-class"}
