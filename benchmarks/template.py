@@ -139,7 +139,9 @@ def left_out(inst, forward, window):
 
 def electrodes(seed):
     """Print the alarms on real recordings, and the planted faults that are found."""
-    rng, found = np.random.default_rng(seed), {"dead": [], "swapped": [], "decay": []}
+    rng = np.random.default_rng(seed)
+    found = {"dead": [], "swapped": [], "decay": []}
+    alarms = []
     for name, inst, window in recordings():
         forward, inst = mb.make_template_forward(inst.info), inst.pick("eeg")
         inst.info["bads"] = left_out(inst, forward, window)
@@ -147,6 +149,11 @@ def electrodes(seed):
         good = mne.pick_types(inst.info, eeg=True)
         since = inst.times - window[0] + 0.03
         decay = 50e-6 * (since > 0) * np.exp(-np.abs(since) / 0.04)
+        for start in rng.uniform(inst.tmin, inst.tmax - 0.05, 10):
+            few = inst
+            if isinstance(inst, mne.BaseEpochs):
+                few = inst[np.sort(rng.permutation(len(inst))[:6])]
+            alarms.append(bool(left_out(few, forward, (start, start + 0.05))))
         for fault in [*found] * 5:
             (one, other), data = rng.choice(good, 2, replace=False), inst.get_data()
             data[..., [one, other], :] = {
@@ -158,6 +165,7 @@ def electrodes(seed):
             spoilt = make(data, inst.info, tmin=inst.times[0])
             names = {inst.ch_names[one], inst.ch_names[other]}
             found[fault].append(bool(names & set(left_out(spoilt, forward, window))))
+    found["none; random windows, up to 6 trials"] = alarms
     rows = [[fault, len(x), f"{100 * np.mean(x):.0f} %"] for fault, x in found.items()]
     print_table("Planted faults", ["Fault", "Draws", "Found"], rows)
 

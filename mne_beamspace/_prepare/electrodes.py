@@ -49,7 +49,7 @@ def places_by_name(names: Sequence[str]) -> Array:
     """Get the standard place of each electrode; NaN where its name gives none."""
     found = [standard_places().get(split_name(name)[0]) for name in names]
     # Caps that count from A1 to D32 share a few names with the standard by chance.
-    counted = any(re.fullmatch(r"[bd]\d+", name.lower()) for name in names)
+    counted = {"B1", "B2"} <= {name.upper() for name in names}
     unknown = np.full(3, np.nan)
     return np.reshape([unknown if counted or p is None else p for p in found], (-1, 3))
 

@@ -11,6 +11,7 @@ _OWN_NOISE = 0.02  # an electrode's own share of its variance
 _BIN = 0.02  # seconds to average over, which takes out mains hum and most muscle
 _N_PIECES = (8, 64)  # fewest and most stretches of data that are judged apart
 _MISFIT = 2.0  # times the typical electrode's, from which one stands out
+_GROSS = 8.0  # the same in a response, which few samples may make up
 _FAINT = 0.05  # of the typical amplitude; less than beside a reference
 _SLOPE = 1 / 3  # against its prediction; a sound electrode has 1 and a dead one 0
 
@@ -109,7 +110,7 @@ def _too_sharp(precision: Array, response: Array, fields: Array) -> Array:
     errors = np.sum((rows @ response) ** 2, axis=1)
     too_sharp = errors > _MISFIT**2 * sharpest * np.sum(response**2)
     misfits = _relative(precision, errors)
-    return misfits * (too_sharp & (misfits > _MISFIT**3))
+    return misfits * (too_sharp & (misfits > _GROSS))
 
 
 def _relative(precision: Array, errors: Array) -> Array:

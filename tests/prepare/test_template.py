@@ -165,7 +165,7 @@ def test_electrodes_inside_a_forward_s_brain_are_refused(template, eeg_bem, plac
         (["Fp1-F7", "F7-T7", "T7-P7", "P7-O1"], "bipolar"),
         (["C3-A1", "O1-A1", "F3-A1", "C4-A2"], "C4-A2 .* another reference"),
         (["EEG 001", "EEG 002", "Cz"], "EEG 001, EEG 002 have no position"),
-        (["A1", "A2", "B1", "C3", "C4"], "have no position"),
+        (["A1", "A2", "B1", "B2", "C3", "C4"], "have no position"),
     ],
 )
 def test_names_that_give_no_cap(names, message):
