@@ -57,7 +57,7 @@ KINDS = {
     "music": (
         lambda *a: mb.music(*a, **WINDOW),
         [*SENSORS, "Credible regions", "Time courses"],
-        "One dipole was found, most likely in the left",
+        "One dipole was fitted, most likely in the left",
     ),
     "sources": (
         lambda *a: [mb.find_sources(*a, rng=0, **WINDOW)],

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.spatial import KDTree
 
 from mne_beamspace._core.noise.temporal import stretches
 from mne_beamspace._draw.curves import draw_time_courses
@@ -23,7 +24,7 @@ from mne_beamspace._draw.sources import draw_counts
 from mne_beamspace._solve.peaks import field_measures
 from mne_beamspace.viz._report.result import Result
 
-_MOST_EVENTS = 200  # that are drawn; they take a minute, and 15 MB of the report
+_MOST_EVENTS = 100  # that are drawn; each takes about a second, and 0.1 MB
 _REGIONS = (
     "A source lies in its orange region with a probability of 95 %, and in the red one "
     "with 50 %."
@@ -43,7 +44,11 @@ def draw_answer(result: Result, missing: list[str]) -> Picture:
     record = result.record
     if record.of_events:
         dipoles = [peak.dipole for peak in compress(result.peaks, result.passes)]
+        points = record.grid.positions[record.grid.scanned]
+        nearest = KDTree(points).query(np.reshape([d.pos for d in dipoles], (-1, 3)))[1]
+        counts = np.bincount(nearest, minlength=len(points))[:, None]
         record = replace(record, dipoles=dipoles, traces=None, posteriors=[])
+        record = replace(record, values=counts, quantity="Events that pass")
     return _map("Map", replace(result, record=record), False, missing)
 
 
@@ -130,7 +135,7 @@ def _map(title: str, result: Result, credible: bool, missing: list[str]) -> Pict
     scene, of_events = result.make_scene(credible), result.record.of_events
     caption = _REGIONS if scene.credible else ""
     if of_events:
-        caption = "The colour is of all events. Each dark dot is one that passes."
+        caption = "Each dark dot is an event that passes. Those that fail are left out."
     elif len(scene.cloud):
         caption += " Each dark dot is a resample."
     if not shows_anatomy(scene):

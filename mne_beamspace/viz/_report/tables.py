@@ -17,6 +17,7 @@ from mne_beamspace.viz._report.facts import (
 )
 from mne_beamspace.viz._report.result import Result
 
+_FIRST = ("Time", "Signal-to-noise ratio", "Field explained", "Widest 95 % limit")
 _NOTICE = "This is research software. It is not validated for diagnosis or treatment."
 _LEGEND = (
     "Limits and confidence volumes allow for noise alone, and the credible radius for "
@@ -49,6 +50,7 @@ def write_dipoles(result: Result) -> str:
     numbers = range(1, len(result.peaks) + 1)
     if result.record.of_events:
         verdicts = ["passes" if ok else "fails" for ok in result.passes]
+        facts = {name: facts[name] for name in _FIRST if name in facts} | facts
         rows = list(zip(numbers, verdicts, *facts.values()))
         header = ["Event", "Verdict", *facts]
         table = html_grid("Events, each at the peak of its field", header, rows)
@@ -74,7 +76,8 @@ def write_method(result: Result, missing: list[str]) -> str:
         missing.append(
             "MNI positions need subjects_dir, with talairach.xfm and an MRI."
         )
-    settings = [f"{k}={v!r}" for k, v in record.settings.items() if v is not None]
+    stated = ((k, v) for k, v in record.settings.items() if k != "single_events")
+    settings = [f"{k}={v!r}" for k, v in stated if v is not None and v is not False]
     call = {"Keywords": ", ".join(settings), "Version": record.version}
     tables: dict[str, Any] = {
         "Recording and head": known,
@@ -122,13 +125,14 @@ def _sources(result: Result) -> Iterator[str]:
         elif record.traces is not None:
             line += f", with {abs(moment):.3g} nAm at {time:z.0f} ms"
         lines.append(line)
-    noun = "dipole" if record.count_probabilities is None else "source"
+    counted = record.count_probabilities is not None
+    noun, verb = ("source", "found") if counted else ("dipole", "fitted")
     if result.is_path:
         yield f"At the peak of the field, the moving dipole lies {lines[0]}."
     elif len(lines) == 1:
-        yield f"One {noun} was found, {lines[0]}."
+        yield f"One {noun} was {verb}, {lines[0]}."
     else:
-        yield f"{len(lines)} {noun}s were found."
+        yield f"{len(lines)} {noun}s were {verb}."
         yield from (f"Source {n} is {line}." for n, line in enumerate(lines, 1))
 
 
