@@ -11,7 +11,8 @@ from mne_beamspace._core.credible import HEAD_ERROR, TEMPLATE_ERROR, PositionPos
 from mne_beamspace._core.limits import confidence_limits, flattened_evidence
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.moments import TimeCourse
-from mne_beamspace._core.noise.estimators import FixedNoise
+from mne_beamspace._core.noise.estimators import FixedNoise, ShrunkNoise
+from mne_beamspace._core.noise.temporal import in_band
 from mne_beamspace._core.scan import Scan
 from mne_beamspace._core.search import Found, without, without_others
 from mne_beamspace._core.statistics import Statistics
@@ -130,19 +131,24 @@ def noise_variance(problem: Problem, stats: Statistics) -> float:
         return 1 / stats.n_samples
     if not problem.shared.is_linear:  # the average is the signal, and has no time axis
         return float(stats.weights @ stats.weights)
-    windows = problem.summarize.windows
-    given = isinstance(problem.shared.noise, FixedNoise)
-    if len(windows) == 1:
-        return 1 / problem.trials.nave if given else 1.0
+    trials, noise = problem.trials, problem.shared.noise
+    windows, whitener = problem.summarize.windows, stats.whitener
     # The whitener is that of the slow noise, and the window may have been filtered.
-    residuals = stats.whitener @ (windows[:_N_EPOCHS] - stats.average)
-    precisions = problem.trials.precisions
-    measured = np.mean(precisions[:_N_EPOCHS] * np.mean(residuals**2, axis=(1, 2)))
-    measured /= precisions.mean()
-    if not given:  # a whitener suits the residuals that made it better than new noise
-        fitted = measured * precisions.mean() * len(stats.whitener) / stats.n_samples
-        measured /= max(1 - fitted, 0.5)
-    return float(measured if measured > 1e-6 else 1.0) / (len(windows) - 1)
+    if len(windows) > 1:
+        residuals = whitener @ (windows[:_N_EPOCHS] - stats.average)
+        power = trials.precisions[:_N_EPOCHS] * np.mean(residuals**2, axis=(1, 2))
+        measured = power.mean() / trials.precisions.mean()
+    elif isinstance(noise, ShrunkNoise) and trials.quiet.any():
+        quiet = whitener @ trials.data[..., trials.quiet]
+        measured = np.mean(in_band(quiet, trials.sfreq, problem.options.band)[1] ** 2)
+    else:
+        return 1 / trials.nave if isinstance(noise, FixedNoise) else 1.0
+    # A whitener suits the noise that made it better than new noise.
+    if isinstance(noise, ShrunkNoise):
+        measured *= noise.optimism()
+    elif not isinstance(noise, FixedNoise):
+        measured /= max(1 - measured * len(whitener) / stats.n_samples, 0.5)
+    return float(measured if measured > 1e-6 else 1.0) / max(len(windows) - 1, 1)
 
 
 def head_origin(head: HeadModel | None) -> Array:

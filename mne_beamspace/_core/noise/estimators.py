@@ -1,6 +1,6 @@
 """Summarize trials with noise that is learnt from them, or that is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from mne_beamspace._core.statistics import (
 NOISE_FLOOR = 1e-8  # power that is always assumed, as a fraction of the response's
 
 _N_REGION_DIMS = 15  # directions in which the region's noise spectrum is measured
+_N_FOLDS = 5  # of a cross-validation, as is usual
+_N_HELD = 100  # samples held out, after which further folds change little
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,25 @@ class ShrunkNoise(Noise):
     def flipped(self, signs: Array) -> Noise:
         """Hold the estimate. For a test it is not centred, so no sign changes it."""
         return self.whole
+
+    def optimism(self) -> float:
+        """Find by cross-validation how much more of new noise the whitener passes."""
+        counts, n_freqs = np.ones(len(self.samples)), self.samples.shape[2]
+        if n_freqs < _N_FOLDS:
+            return 1.0
+        sizes, n_held = np.zeros(2), self.per_epoch * len(counts) / _N_FOLDS
+        for fold in range(_N_FOLDS)[::-1][: int(np.ceil(_N_HELD / n_held))]:
+            kept = np.arange(n_freqs) % _N_FOLDS != fold
+            samples = self.samples[..., kept] / np.sqrt(kept.mean())
+            rest = replace(
+                self, samples=samples, per_epoch=self.per_epoch * kept.mean()
+            )
+            whitener = shrunk_whitener(
+                *rest.sample_cov(counts), self.model, self.proven
+            )
+            energy = self.precisions @ np.sum((whitener @ self.samples) ** 2, axis=1)
+            sizes += energy[~kept].mean(), energy[kept].mean()
+        return max(sizes[0] / sizes[1], 1.0) if sizes[1] else 1.0
 
     def sample_cov(self, counts: Array) -> tuple[Array, float]:
         """Return the plain covariance and the number of samples behind it."""
