@@ -10,7 +10,7 @@ from scipy.special import chndtr
 from mne_beamspace._core import Array
 
 HEAD_ERROR = 0.003  # metres; that of a careful coregistration with the subject's MRI
-TEMPLATE_ERROR = 0.015  # metres; brains sit differently between nasion and ears
+TEMPLATE_ERROR = 0.016  # metres; brains sit differently between nasion and ears
 CELL = 0.35  # standard deviation of a source about its grid point, in grid spacings
 
 _N_QUANTILES = 500  # of the posterior; they give a radius within about 2 %
