@@ -8,13 +8,13 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.mldf import Mldf
+from mne_beamspace._core.posterior import CLEAR_LOG_ODDS
 from mne_beamspace._core.search import fields_of
 from mne_beamspace._core.statistics import Statistics
 
 MIN_DIMENSION = 20  # fewer do not tell the outside from the inside
 
 _MAX_INTERFERERS = 2  # as of a bilateral response; more would use up dimensions
-_CLEAR = 10.0  # log odds at which a source is taken to be there
 _NEGLIGIBLE = 0.05  # evidence of one source relative to another's
 
 
@@ -50,7 +50,7 @@ def find_interference(
     coarse, inner = outside(None), _inside(stats, region, n_inside, fields)
     for _ in range(_MAX_INTERFERERS):
         outer = _likeliest(stats, coarse, fields, inner.fields)
-        if outer.evidence < max(_CLEAR, _NEGLIGIBLE * inner.evidence):
+        if outer.evidence < max(CLEAR_LOG_ODDS, _NEGLIGIBLE * inner.evidence):
             break
         # The inner dipole may have been fitted to the interferer, so both move.
         for _ in range(2):

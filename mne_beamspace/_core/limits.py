@@ -17,7 +17,6 @@ from mne_beamspace._core.interpolation import interpolate
 from mne_beamspace._core.kernel import Sources, safe_inverse
 from mne_beamspace._core.moments import TimeCourse
 from mne_beamspace._core.refine import Refined
-from mne_beamspace._core.scan import Scan
 from mne_beamspace._core.statistics import Statistics
 
 LEVEL = 0.95  # as in MNE and Xfit
@@ -104,11 +103,6 @@ def excess_misfit(stats: Statistics, gain: Array) -> float:
     course = np.linalg.svd(fitted, full_matrices=False)[2][0]
     misfit = np.sum(((stats.signal - fitted) @ course) ** 2)
     return max(float(misfit) / max(len(white) - len(gain), 1), 1.0)
-
-
-def flattened_evidence(scan: Scan, stats: Statistics, gain: Array) -> Array:
-    """Flatten a scan's log odds for the grid, or for the misfit of this lead field."""
-    return np.asarray(scan.evidence) / max(scan.temperature, excess_misfit(stats, gain))
 
 
 @dataclass(frozen=True)

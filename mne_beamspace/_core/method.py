@@ -38,8 +38,8 @@ class Method(Scanner):
         """Replace the shared summary of the trials, for a method that has its own."""
         return shared
 
-    def count(self, stats: Statistics, sources: Sources, background: Sources) -> int:
-        """Count the sources, for ``n_dipoles="auto"``. The background is the brain."""
+    def count(self, stats: Statistics, sources: Sources) -> int:
+        """Count the sources, for ``n_dipoles="auto"``."""
         return stats.count_components()
 
     def locate(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Fit:

@@ -1,15 +1,17 @@
 """Maximum-likelihood dipole fitting."""
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
+from mne_beamspace._core.count import SourcePosterior, weigh_counts
 from mne_beamspace._core.kernel import Sources, project
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._core.posterior import weigh_sources
 from mne_beamspace._core.scan import Scan, inverse_data_root, reciprocal_gap
-from mne_beamspace._core.sources.summary import count_sources
+from mne_beamspace._core.search import Fit, grow, most_dipoles
 from mne_beamspace._core.statistics import Statistics
 
 
@@ -40,16 +42,25 @@ class Mldf(Method):
         """Get the paper's form."""
         return PublishedMldf(self.fmin, self.fmax, self.rotating)
 
-    def count(self, stats: Statistics, sources: Sources, background: Sources) -> int:
+    def count(self, stats: Statistics, sources: Sources) -> int:
         """Count the sources that are more likely there than not."""
-        return count_sources(stats, sources, background)
+        return len(self.weigh_counts(stats, sources).fit.dipoles)
+
+    def weigh_counts(
+        self, stats: Statistics, sources: Sources, most: int = 8
+    ) -> SourcePosterior:
+        """Get the posterior of the number of sources, and fit the likely ones."""
+        fits = islice(grow(self, stats, sources), most_dipoles(sources))
+        return weigh_counts(stats, sources, fits, most)
+
+    def locate(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Fit:
+        """Get the fit that :meth:`weigh_counts` has for this number."""
+        return next(islice(grow(self, stats, sources), n_dipoles - 1, None))
 
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""
-        evidence, moments, temperature = weigh_sources(
-            sources, stats.whitener, stats.signal, self.rotating, stats.nulled
-        )
-        return Scan(np.logaddexp(0, evidence), moments, evidence, temperature)
+        evidence, moments = weigh_sources(sources, stats, self.rotating)
+        return Scan(np.logaddexp(0, evidence), moments, evidence)
 
 
 class PublishedMldf(Mldf):
@@ -60,6 +71,7 @@ class PublishedMldf(Mldf):
     """
 
     has_posterior = maps_posterior = maps_each_dipole = counts_sources = False
+    locate = Method.locate
 
     def scan(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Scan:
         """Rate every source."""

@@ -1,4 +1,11 @@
-"""How probable each source is, and the position to report."""
+r"""The likelihood of a dipole, and the position to report.
+
+The whitened response is :math:`Z = H m v^T + E`, with one moment :math:`m` and one
+waveform :math:`v`. The noise :math:`E` holds all that is no dipole: the background, an
+artifact, the error of the head model, a widespread response. So its level is not taken
+as known. Its covariance in time has an inverse Wishart prior, which makes it Student's
+t. A dipole then counts by the share of a waveform's energy that it explains.
+"""
 
 from dataclasses import dataclass, fields, replace
 
@@ -8,11 +15,13 @@ from scipy.spatial.distance import cdist
 from mne_beamspace._core import Array
 from mne_beamspace._core.eigen import leading_eigenpair
 from mne_beamspace._core.kernel import Nulled, Projection, Sources, project
+from mne_beamspace._core.statistics import Statistics
+
+LOG_PRIOR_ODDS = -2.0  # of each further source
+CLEAR_LOG_ODDS = 10.0  # at which a source, or a better place, is beyond doubt
 
 _LOOSE = 0.05  # prior variance of a moment along the cortex, relative to across it
-_GRID_ERROR = 0.003  # share of a field's energy by which near grid points may differ
 _MAX_CANDIDATES = 600  # the cost of comparing them grows with their square
-_SCALE_STEPS = np.linspace(0, 1, 8)
 
 
 @dataclass(frozen=True)
@@ -39,12 +48,8 @@ def prepare_for(sources: Sources, whitener: Array) -> Sources:
 
 
 def weigh_sources(
-    sources: Sources,
-    whitener: Array,
-    signal: Array,
-    rotating: bool = False,
-    nulled: Nulled | None = None,
-) -> tuple[Array, Array, float]:
+    sources: Sources, stats: Statistics, rotating: bool = False
+) -> tuple[Array, Array]:
     r"""Weigh the evidence for a dipole at each source.
 
     A moment :math:`m` has the prior :math:`N(0, \gamma (n n^T + \epsilon I))`, with
@@ -55,14 +60,10 @@ def weigh_sources(
     ----------
     sources : Sources
         The candidates.
-    whitener : ndarray, shape (n_white, n_dims)
-        The whitener.
-    signal : ndarray, shape (n_white, n_components)
-        The whitened response, with at most unit noise in each entry.
+    stats : Statistics
+        The response.
     rotating : bool
-        Whether each component has its own orientation.
-    nulled : Nulled | None
-        What the whitener has lost, which saves work.
+        Whether each temporal component has its own orientation.
 
     Returns
     -------
@@ -70,48 +71,80 @@ def weigh_sources(
         The log odds of a dipole there against none.
     moments : ndarray, shape (n_sources, n_orient)
         Its likeliest orientation, on the source's axes and of any length.
-    temperature : float
-        By how much to flatten the evidence, since no source lies on the grid.
     """
-    seen = project_with_prior(sources, whitener, signal, nulled)
-    return weigh_projection(seen, np.sum(signal**2), rotating)
+    directions, energies = stats.components()
+    signal = directions * root_shares(stats, energies)
+    seen = project_with_prior(sources, stats.whitener, signal, stats.nulled)
+    return weigh_projection(seen, stats, rotating)
+
+
+def root_shares(stats: Statistics, energies: Array) -> Array:
+    """Get the size of each principal component, relative to it and the prior noise."""
+    return np.sqrt(energies / (energies + stats.degrees))
+
+
+def degrees_of(stats: Statistics) -> float:
+    """Count the samples of the noise along a waveform: those stated, and those seen."""
+    return stats.degrees + len(stats.signal)
+
+
+def log_likelihood(stats: Statistics) -> float:
+    """Get the log likelihood that a response is all noise, up to a constant."""
+    return (
+        -degrees_of(stats) / 2 * np.log1p(stats.components()[1] / stats.degrees).sum()
+    )
+
+
+def log_odds(evidence: Array | None) -> float:
+    """Get the log odds of a dipole anywhere against none, from those at each place."""
+    assert evidence is not None
+    return float(np.logaddexp.reduce(evidence) - np.log(len(evidence)))
 
 
 def weigh_projection(
     seen: Projection,
-    signal_energy: float,
+    stats: Statistics,
     rotating: bool = False,
     typical: float | None = None,
-) -> tuple[Array, Array, float]:
-    """Do :func:`weigh_sources` on the result of :func:`project_with_prior`.
+) -> tuple[Array, Array]:
+    """Do :func:`weigh_sources` on components at the sizes of :func:`root_shares`.
 
     For a selection of the sources, pass the :func:`typical_power` of them all.
     """
+    degrees = degrees_of(stats)
     power = seen.power / (typical or typical_power(seen))
     captured = seen.captured()
     energy = np.einsum("soo->so", captured)
-    total = np.einsum("so->s", energy)
-    best, explained = total.argmax(), total.max()
-    scales = 3 * (100 * max(explained / (power[best, -1] or 1), 30)) ** _SCALE_STEPS
-
     field = seen.coordinates[..., 0]
+    total = np.einsum("so->s", energy)
+    best = total.argmax()
+    share = leading_eigenpair(captured[[best]])[0][0]
+    clearest = max(degrees * share / max(1 - share, 1e-12), 30)
+    scales = np.geomspace(3, 300 * max(clearest / (power[best, -1] or 1), 30), 8)
     if seen.coordinates.shape[2] > 1:
-        field = _strongest_field(captured, power * max(explained, 30))
-    energy = energy if rotating else field**2
-    n_moments = min(seen.coordinates.shape[2], 2) if rotating else 1
+        field = _strongest_field(captured, power * clearest)
     # Sources go last, since NumPy is slow to reduce a short last axis.
     growth = 1 + scales[:, None, None] * power.T.copy()
     shrinkage = 1 - 1 / growth
-    evidence = np.einsum("kos,os->ks", shrinkage, energy.T.copy())
-    evidence = (evidence - n_moments * np.log(growth.prod(axis=1))) / 2
+    left = 1 - np.einsum("kos,os->ks", shrinkage, (field**2).T.copy())
+    n_waveforms = min(seen.coordinates.shape[2], 2) if rotating else 1
+    if n_waveforms > 1:
+        roots = np.sqrt(shrinkage).swapaxes(1, 2)
+        shrunk = roots[..., None] * captured * roots[..., None, :]
+        left = np.linalg.det(np.eye(len(power.T)) - shrunk)
+    gain = -degrees * np.log(np.maximum(left, 1e-15))
+    # The best of many waveforms gains about one for each freedom, even from noise.
+    freedom = n_waveforms * (np.sum(stats.weights**2) - 1)
+    if freedom > 0:
+        ratio = np.maximum(gain / freedom, 1)
+        gain = freedom * (ratio - 1 - np.log(ratio))
+    evidence = (gain - n_waveforms * np.log(growth.prod(axis=1))) / 2
     prior = scales**-0.5  # weak sources are the more common
     evidence += np.log(prior / prior.sum())[:, None]
     likeliest = shrinkage[evidence.argmax(axis=0), :, np.arange(len(power))]
     peak = evidence.max(axis=0)
     evidence = peak + np.log(np.exp(np.maximum(evidence - peak, -50)).sum(axis=0))
-    misfit = signal_energy - explained
-    temperature = 1 + min(_GRID_ERROR * explained, max(misfit, 0) / 10)
-    return evidence, seen.moments(likeliest * field), temperature
+    return evidence, seen.moments(likeliest * field)
 
 
 def typical_power(seen: Projection) -> float:

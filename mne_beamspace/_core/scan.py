@@ -8,7 +8,11 @@ from scipy.special import softmax
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Projection, Sources
-from mne_beamspace._core.posterior import least_expected_distance, weigh_projection
+from mne_beamspace._core.posterior import (
+    least_expected_distance,
+    root_shares,
+    weigh_projection,
+)
 from mne_beamspace._core.statistics import Statistics
 
 _TAIL = 1e-13  # far below any probability that matters
@@ -26,28 +30,23 @@ class Scan:
         The best orientation of each source, on its own axes and of any length.
     evidence : ndarray, shape (n_sources,) | None
         The log odds of a dipole at each source, if the method has a likelihood.
-    temperature : float
-        By how much to flatten the evidence on a grid.
     """
 
     values: Array
     moments: Array
     evidence: Array | None = None
-    temperature: float = 1.0
 
     def choose(self, positions: Array) -> int:
         """Pick the source to report: by expected distance, or else the highest."""
         if self.evidence is None:
             return int(self.values.argmax())
-        return least_expected_distance(positions, self.evidence / self.temperature)
+        return least_expected_distance(positions, self.evidence)
 
     def posterior(self) -> Array:
         """Get the probability of each source, for a method that has a likelihood."""
         # A faint copy of the map keeps unlikely sources in order, and above underflow.
         tail = _TAIL * (self.values + 1) / np.sum(self.values + 1)
-        return (1 - _TAIL) * softmax(
-            np.asarray(self.evidence) / self.temperature
-        ) + tail
+        return (1 - _TAIL) * softmax(self.evidence) + tail
 
 
 @dataclass(frozen=True)
@@ -77,11 +76,13 @@ class Scanner(ABC):
         return sources.principal()[0] if self.principal_axes else sources
 
 
-def with_posterior(values: Array, seen: Projection, sizes: Array) -> Scan:
-    """Join a map to the posterior of the projected unit directions, at these sizes."""
-    sized = replace(seen, coordinates=seen.coordinates[..., : len(sizes)] * sizes)
-    evidence, moments, temperature = weigh_projection(sized, np.sum(sizes**2))
-    return Scan(values, moments, evidence, temperature)
+def with_posterior(
+    values: Array, seen: Projection, stats: Statistics, energies: Array
+) -> Scan:
+    """Join a map to the posterior of projected unit directions, at these energies."""
+    sized = seen.coordinates[..., : len(energies)] * root_shares(stats, energies)
+    evidence, moments = weigh_projection(replace(seen, coordinates=sized), stats)
+    return Scan(values, moments, evidence)
 
 
 def inverse_data_root(stats: Statistics) -> Array:

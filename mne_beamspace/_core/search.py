@@ -1,19 +1,24 @@
 """Find one or several dipoles with any method's scan."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.allowance import field_errors, with_field_errors
 from mne_beamspace._core.kernel import Sources
+from mne_beamspace._core.posterior import CLEAR_LOG_ODDS
 from mne_beamspace._core.scan import Scan, Scanner
 from mne_beamspace._core.statistics import Statistics
 
 _REACH = 0.02  # how far a dipole may move in one refit, in metres
-_PAIR_REACH = 0.05  # a dipole that is drawn between two sources lies this near
+_PAIR_REACHES = (
+    0.05,
+    _REACH,
+)  # a dipole that is drawn between two sources lies this near
 _PAIR_CANDIDATES = 120  # some 7,000 pairs, which take a few milliseconds
 _MAX_SWEEPS = 20  # a repeated state ends the search far sooner
 
@@ -69,31 +74,90 @@ class Fit:
 def locate(method: Scanner, stats: Statistics, sources: Sources, n_dipoles: int) -> Fit:
     """Find dipoles one by one, nulling those before, and then refit them jointly."""
     first = method.scan(stats, sources, n_dipoles)
-    pick = first.choose(sources.positions)
-    dipoles = [Found.at(pick, sources, first, pick)]
+    dipoles = [_best_new(first, sources, [])]
     if n_dipoles == 1:
         return Fit(first.values, dipoles, scans=[first])
     for remaining in range(n_dipoles - 1, 0, -1):
-        rest = without(stats, dipoles, method.turns)
-        scan = method.scan(rest, sources, remaining)
-        free = np.delete(np.arange(len(sources)), [d.index for d in dipoles])
-        pick = free[_subset(scan, free).choose(sources.positions[free])]
-        dipoles.append(Found.at(pick, sources, scan, pick))
+        scan = method.scan(without(stats, dipoles, method.turns), sources, remaining)
+        dipoles.append(_best_new(scan, sources, dipoles))
     dipoles, converged = refit_jointly(method, stats, sources, dipoles)
     if not method.maps_each_dipole:
         return Fit(first.values, dipoles, converged)
-    # The first map may peak between two sources. Each gets a map without the others.
-    scans = [
-        method.scan(without_others(stats, dipoles, i, method.turns), sources, 1)
-        for i in range(n_dipoles)
-    ]
-    return Fit(
-        np.max([scan.values for scan in scans], axis=0), dipoles, converged, scans
-    )
+    return _with_scans(method, stats, sources, dipoles, converged)
+
+
+def grow(method: Scanner, stats: Statistics, sources: Sources) -> Iterator[Fit]:
+    """Yield the best fit of one, two, ... dipoles, each from the one before."""
+    yield (fit := locate(method, stats, sources, 1))
+    while len(fit.dipoles) < len(sources):
+        scan = method.scan(allowing_for(stats, sources, fit.dipoles), sources, 1)
+        more = [*fit.dipoles, _best_new(scan, sources, fit.dipoles)]
+        refitted = refit_jointly(method, stats, sources, more, len(fit.dipoles))
+        yield (fit := _with_scans(method, stats, sources, *refitted))
+
+
+def allowing_for(
+    stats: Statistics,
+    sources: Sources,
+    known: Sequence[Found],
+    own: Found | None = None,
+) -> Statistics:
+    """Null known dipoles, and count as noise what their fields may be wrong by.
+
+    A further dipole must explain more than that. If it has been fitted already, as
+    ``own``, their errors hinder it only as far as they share its waveform.
+    """
+    if not known:
+        return stats
+    fields = stats.whitener @ fields_of([*known, *filter(None, [own])], free=False).T
+    courses = np.linalg.pinv(fields, 1e-6) @ stats.signal
+    waveform = courses[-1] if own else None
+    errors = [field_errors(sources, dipole.source, dipole.moment) for dipole in known]
+    rest = without(stats, known, free=False)
+    return with_field_errors(rest, errors, courses[: len(known)], waveform)
+
+
+def _best_new(scan: Scan, sources: Sources, dipoles: Sequence[Found]) -> Found:
+    """Choose among the sources that no dipole occupies."""
+    free = np.delete(np.arange(len(sources)), [dipole.index for dipole in dipoles])
+    pick = int(free[_subset(scan, free).choose(sources.positions[free])])
+    return Found.at(pick, sources, scan, pick)
+
+
+def _with_scans(
+    method: Scanner,
+    stats: Statistics,
+    sources: Sources,
+    dipoles: list[Found],
+    converged: bool,
+) -> Fit:
+    """Give each dipole a map beside the others, as the first may peak between two.
+
+    Two dipoles that cancel fit well only while their fields are taken as exact. So one
+    that its own map rules out is moved to where that puts it.
+    """
+    dipoles, scans = list(dipoles), dict[int, Scan]()
+    for sweep, i in product(range(2), reversed(range(len(dipoles)))):
+        if i in scans:
+            continue
+        own, others = dipoles[i], dipoles[:i] + dipoles[i + 1 :]
+        scan = scans[i] = method.scan(
+            allowing_for(stats, sources, others, own), sources, 1
+        )
+        evidence = np.asarray(scan.evidence)
+        if sweep == 0 and evidence.max() - evidence[own.index] > CLEAR_LOG_ODDS:
+            dipoles[i], scans = _best_new(scan, sources, others), {i: scan}
+    ordered = [scans[i] for i in range(len(dipoles))]
+    values = np.max([scan.values for scan in ordered], axis=0)
+    return Fit(values, dipoles, converged, ordered)
 
 
 def refit_jointly(
-    method: Scanner, stats: Statistics, sources: Sources, dipoles: list[Found]
+    method: Scanner,
+    stats: Statistics,
+    sources: Sources,
+    dipoles: list[Found],
+    n_settled: int = 0,
 ) -> tuple[list[Found], bool]:
     """Move each dipole in turn, and then pairs at once, while the fit improves.
 
@@ -104,9 +168,12 @@ def refit_jointly(
     # Free orientations first, so that a wrong one cannot hold another dipole back.
     freely = _Refit(method, stats, sources, free=True)
     best, converged = freely.settle(dipoles, everyone)
-    for pair in combinations(everyone, 2) if method.refits_pairs else ():
+    pairs = [pair for pair in combinations(everyone, 2) if pair[1] >= n_settled]
+    for pair, reach in product(pairs if method.refits_pairs else (), _PAIR_REACHES):
+        if cdist(*([best[i].position] for i in pair)) > 4 * reach:
+            continue
         trial = list(best)
-        trial[pair[0]], trial[pair[1]] = _best_pair(stats, sources, best, pair)
+        trial[pair[0]], trial[pair[1]] = _best_pair(stats, sources, best, pair, reach)
         trial, _ = freely.settle(trial, pair)
         before, after = (misfit(stats, fit, free=True) for fit in (best, trial))
         if after < (1 - 1e-9) * before:
@@ -114,6 +181,12 @@ def refit_jointly(
     if method.turns:
         return best, converged
     return _Refit(method, stats, sources, free=False).settle(best, everyone)
+
+
+def most_dipoles(sources: Sources) -> int:
+    """Count the dipoles that can be told apart among these sources."""
+    n_sources, n_orient, n_dims = sources.gain.shape
+    return min(n_sources, max(n_dims // n_orient, 1))
 
 
 def fields_of(dipoles: Sequence[Found], free: bool) -> Array:
@@ -186,10 +259,14 @@ def _near(
 
 
 def _best_pair(
-    stats: Statistics, sources: Sources, dipoles: list[Found], pair: tuple[int, int]
+    stats: Statistics,
+    sources: Sources,
+    dipoles: list[Found],
+    pair: tuple[int, int],
+    reach: float,
 ) -> tuple[Found, Found]:
     """Try all pairs from a sample of the sources around two dipoles."""
-    near = _near(sources, dipoles, pair, _PAIR_REACH)
+    near = _near(sources, dipoles, pair, reach)
     near = near[:: -(-len(near) // _PAIR_CANDIDATES)]
     others = [d for i, d in enumerate(dipoles) if i not in pair]
     stats = without(stats, others, free=False)
@@ -221,4 +298,4 @@ def _best_pair(
 
 def _subset(scan: Scan, picks: Array) -> Scan:
     evidence = None if scan.evidence is None else scan.evidence[picks]
-    return Scan(scan.values[picks], scan.moments[picks], evidence, scan.temperature)
+    return Scan(scan.values[picks], scan.moments[picks], evidence)

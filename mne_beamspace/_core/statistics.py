@@ -8,7 +8,10 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Nulled
+from mne_beamspace._core.noise.temporal import effective_count
 from mne_beamspace._core.rank import span_and_complement
+
+_DEGREES = 30.0  # from 30 to 1000 place a source alike; more trust real noise too far
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,10 @@ class Statistics:
         The number :math:`\nu` of samples behind the noise covariance.
     average : ndarray, shape (n_dims, n_times)
         The response in the window, not whitened. Amplitudes are fitted to it.
+    n_quiet : float
+        The number of times, over all epochs, at which the noise alone was seen.
+    degrees : float
+        The number of samples as which the stated level of the noise counts.
     nulled : Nulled | None
         What :meth:`without` has taken from the whitener.
     """
@@ -100,6 +107,8 @@ class Statistics:
     weights: Array
     n_samples: float
     average: Array
+    n_quiet: float = field(default=np.inf, kw_only=True)
+    degrees: float = field(default=_DEGREES, kw_only=True)
     nulled: Nulled | None = field(default=None, kw_only=True, repr=False)
 
     def without(self, fields: Array) -> "Statistics":
@@ -110,11 +119,39 @@ class Statistics:
         norms = np.linalg.norm(white, axis=1, keepdims=True)
         white /= np.maximum(norms, 1e-4 * norms.max() + 1e-300)
         lost, rest = span_and_complement(white, 1e-2)
+        return self._mapped(rest, lost)
+
+    def with_noise(self, fields: Array) -> "Statistics":
+        """Add noise from the topographies ``(n_fields, n_dims)``, at unit variance."""
+        _, sizes, axes = np.linalg.svd(fields @ self.whitener.T, full_matrices=False)
+        kept = 1 / np.hypot(1, sizes[sizes > 0.1])  # less adds under 1 % of noise
+        axes = axes[: len(kept)]
+        rest = np.eye(axes.shape[1]) - axes.T * (1 - kept) @ axes
+        return self._mapped(rest, np.sqrt(1 - kept**2)[:, None] * axes)
+
+    def _mapped(self, rest: Array, lost: Array) -> "Statistics":
+        """Apply ``rest``, whose square is the identity less that of ``lost``."""
         before, rows, after = self.whitener, lost @ self.whitener, rest @ self.whitener
         if self.nulled is not None and self.nulled.after is before:
             before, rows = self.nulled.before, np.vstack([self.nulled.rows, rows])
         nulled = Nulled(before, rows, after)
         return replace(self, whitener=after, signal=rest @ self.signal, nulled=nulled)
+
+    def presence(self, log_odds: float, count: int = 1) -> float:
+        """Discount the log odds of a ``count``-th source, for how little noise is seen.
+
+        Along the source's own field and waveform, the noise is known only from as many
+        stretches as long as the response. So its tails are those of Student's t.
+        """
+        course = self.components()[0][:, 0] @ self.whitener @ self.average
+        if log_odds <= 0 or self.n_quiet == np.inf or not course.any():
+            return log_odds
+        degrees = 1 + self.n_quiet / effective_count(course**2)
+        return float(degrees / 2 * np.log1p(2 * log_odds / degrees))
+
+    def evidence_map(self, evidence: Array) -> tuple[Array, Array | None]:
+        """Get the evidence to record for each source, and any sign that it has."""
+        return evidence, None
 
     def components(self) -> tuple[Array, Array]:
         """Get the signal's orthonormal directions, as columns, and their energies."""
@@ -192,6 +229,8 @@ class Estimator:
         The frequency above which a long window was left out unseen, if it was.
     spectrum : ndarray, shape (n_freqs,) | None
         The noise's power at each frequency in one whitened epoch, where it is modelled.
+    n_quiet : float
+        As in :class:`Statistics`.
     summary : type
         The class of the statistics.
     """
@@ -204,6 +243,7 @@ class Estimator:
     signs: Array | float = field(default=1.0, kw_only=True)
     top_frequency: float | None = field(default=None, kw_only=True)
     spectrum: Array | None = field(default=None, kw_only=True)
+    n_quiet: float = field(default=np.inf, kw_only=True)
     summary: type[Statistics] = field(default=Statistics, kw_only=True)
     is_linear = True  # whether a summary is an average of the windows and responses
 
@@ -215,7 +255,8 @@ class Estimator:
         total = np.tensordot(counts * self.signs, self.responses, 1)
         average = np.tensordot(counts * self.signs, self.windows, 1) / counts.sum()
         signal = whitener @ total / np.sqrt(counts.sum())
-        return self.summary(whitener, signal, self.weights, n_samples, average)
+        parts = whitener, signal, self.weights, n_samples, average
+        return self.summary(*parts, n_quiet=self.n_quiet)
 
     def flipped(self, signs: Array) -> "Estimator":
         """Multiply each epoch by its sign."""

@@ -14,6 +14,7 @@ from mne_beamspace._core.method import Method
 from mne_beamspace._core.noise.shrinkage import Anatomy
 from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._core.rank import spectrum
+from mne_beamspace._core.search import most_dipoles
 from mne_beamspace._core.statistics import Estimator, Trials
 from mne_beamspace._prepare.inputs import Inputs, Instance, read_inputs
 from mne_beamspace._prepare.lattice import HeadModel
@@ -162,12 +163,6 @@ def check_data(method: Method, inst: Instance) -> None:
     """Refuse a kind of data that a method does not take."""
     extra = [mne.Covariance] if method.takes_covariance else []
     check_instance(inst, mne.BaseEpochs, mne.Evoked, *extra)
-
-
-def most_dipoles(sources: Sources) -> int:
-    """Count the dipoles that can be told apart among these sources."""
-    n_sources, n_orient, n_dims = sources.gain.shape
-    return min(n_sources, max(n_dims // n_orient, 1))
 
 
 def _project(

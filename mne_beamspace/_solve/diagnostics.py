@@ -12,13 +12,13 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.doubts import (
     chance_outside,
     expected_error,
-    log_odds,
     shift_by_one_more,
 )
 from mne_beamspace._core.interference import MIN_DIMENSION
-from mne_beamspace._core.search import Fit, without_others
+from mne_beamspace._core.posterior import log_odds
+from mne_beamspace._core.search import Fit, most_dipoles, without_others
 from mne_beamspace._core.statistics import Statistics
-from mne_beamspace._prepare.problem import Problem, most_dipoles
+from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._utils.logging import doubt, warn
 
 _VAGUE = 0.02  # metres of expected error; about the distance to the next gyrus but one

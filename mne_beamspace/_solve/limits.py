@@ -8,7 +8,7 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.credible import HEAD_ERROR, TEMPLATE_ERROR, PositionPosterior
-from mne_beamspace._core.limits import confidence_limits, flattened_evidence
+from mne_beamspace._core.limits import confidence_limits
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.moments import TimeCourse
 from mne_beamspace._core.noise.estimators import FixedNoise, ShrunkNoise
@@ -93,15 +93,15 @@ def position_evidence(
     index: int,
     scan: Scan | None = None,
 ) -> Array:
-    """Get one dipole's log odds at each source, as far as the misfit bears them out."""
-    turns = problem.method.turns
-    rest = without_others(stats, dipoles, index, turns)
+    """Get one dipole's log odds at each source."""
     if scan is None or scan.evidence is None:
-        method = problem.method
+        method, sources = problem.method, problem.sources
         if method.maps_each_dipole or not method.has_posterior:
-            method = Mldf(rotating=turns)  # the fit would have held a scan of its own
-        scan = method.place(rest, problem.sources)
-    return flattened_evidence(scan, rest, dipoles[index].source.gain[0])
+            method = Mldf(rotating=method.turns)  # else the fit would hold a scan
+        scan = method.place(
+            without_others(stats, dipoles, index, method.turns), sources
+        )
+    return np.asarray(scan.evidence)
 
 
 def position_posterior(

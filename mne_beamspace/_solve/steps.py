@@ -6,15 +6,16 @@ import mne
 import numpy as np
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.allowance import with_channel_error
 from mne_beamspace._core.interference import find_interference
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.refine import refine
-from mne_beamspace._core.search import Fit
+from mne_beamspace._core.search import Fit, most_dipoles
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.inputs import Instance
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.options import Options
-from mne_beamspace._prepare.problem import Problem, most_dipoles, prepare
+from mne_beamspace._prepare.problem import Problem, prepare
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._solve.results import (
     Localization,
@@ -35,7 +36,10 @@ def localize(
     """Run a method with the arguments that all localizers share."""
     problem = prepare(method, inst, forward, label, options)
     stats = statistics(problem)
-    fit = problem.method.locate(stats, problem.sources, count_dipoles(problem, stats))
+    allowing = for_search(problem, stats)
+    fit = problem.method.locate(
+        allowing, problem.sources, count_dipoles(problem, allowing)
+    )
     return make_results(problem, stats, refined(problem, stats, fit))
 
 
@@ -43,6 +47,11 @@ def statistics(problem: Problem) -> Statistics:
     """Summarize the data, and null what is evoked outside the region."""
     stats = problem.summarize(None)
     return stats.without(interference(problem, stats))
+
+
+def for_search(problem: Problem, stats: Statistics) -> Statistics:
+    """Allow for model error. Moments and their limits do not, as in MNE."""
+    return with_channel_error(stats) if problem.method.has_posterior else stats
 
 
 def interference(problem: Problem, stats: Statistics) -> Array:
@@ -79,8 +88,7 @@ def count_dipoles(problem: Problem, stats: Statistics) -> int:
     """Get the number of dipoles that was asked for, or else count them."""
     if problem.n_dipoles is not None:
         return problem.n_dipoles
-    background = problem.region.background().sources(problem.space)
-    count = problem.method.count(stats, problem.sources, background)
+    count = problem.method.count(stats, problem.sources)
     decide("Number of sources", f"Counted {count} source(s)")
     if count == 0:
         doubt("No source stands out from the noise. Returning the best single dipole.")

@@ -45,7 +45,10 @@ def test_prepared_sources_are_never_stale():
     for gain in (plain.gain, normal(size=(70, 3, 10))):
         for rows in (whitener, normal(size=(8, 10))):
             fast, slow = (
-                weigh_sources(replace(sources, gain=gain), rows, signal)[0]
+                weigh_sources(
+                    replace(sources, gain=gain),
+                    Statistics(rows, signal, np.ones(4), 100, signal),
+                )[0]
                 for sources in (prepared, plain)
             )
             np.testing.assert_allclose(fast, slow)
@@ -59,11 +62,9 @@ def test_nulling_by_a_term_of_low_rank(n_nulled):
     sources = Sources(normal(size=(300, 3, 20)), axes, points, 0 * points, 3)
     signal = normal(size=(20, 4))
     stats = Statistics(normal(size=(20, 20)), signal, np.ones(4), 100, signal)
-    rest = stats.without(sources.gain[0, :n_nulled]).without(sources.gain[7, :1])
-    weigh_sources(sources, stats.whitener, stats.signal)
+    rest = stats.without(sources.gain[0, :n_nulled]).with_noise(sources.gain[7, :2])
+    weigh_sources(sources, stats)
     for some in (np.arange(300), np.arange(0, 300, 7)):
-        quick = weigh_sources(
-            sources[some], rest.whitener, rest.signal, nulled=rest.nulled
-        )
-        slow = weigh_sources(sources[some], rest.whitener, rest.signal)
+        quick = weigh_sources(sources[some], rest)
+        slow = weigh_sources(sources[some], replace(rest, nulled=None))
         np.testing.assert_allclose(quick[0], slow[0], atol=1e-6)

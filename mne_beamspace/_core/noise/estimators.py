@@ -11,11 +11,12 @@ from mne_beamspace._core.noise.response import Seen, response_components
 from mne_beamspace._core.noise.samples import NoiseSamples
 from mne_beamspace._core.noise.shrinkage import (
     Anatomy,
+    capping,
+    clear_fields,
     fit_target,
     region_subspace,
     scatter,
     shrunk_whitener,
-    variability_cap,
 )
 from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._core.statistics import (
@@ -143,9 +144,11 @@ def learnt_estimator(
     if noise.centered:
         response = noise.responses[0][:, trials.window]
         spread = scatter(noise.stretches[0][..., trials.window], noise.shares)
-        capping = variability_cap(response, spread, cov, anatomy.background)
-        if capping is not None:
-            noise = noise.mapped(capping)
+        clear = clear_fields(
+            response, spread, cov, anatomy.background, 3 * noise.n_epochs
+        )
+        if clear.size:
+            noise = noise.mapped(capping(clear, cov, anatomy.background))
             samples, per_epoch = noise.white(trials.sfreq, band)
             cov = scatter(samples, noise.shares) + floor
     n_samples = noise.n_epochs * per_epoch
@@ -170,7 +173,8 @@ def learnt_estimator(
     rows, shares = region_subspace(whole.whitener, anatomy.region, _N_REGION_DIMS)
     power = noise.spectrum(rows) + np.mean((rows @ floor) * rows) * n_dims
     power /= np.mean((rows @ cov) * rows) * n_dims
-    return _estimator(trials, shrunk, power, band, Seen(rows @ noise.responses, shares))
+    seen = Seen(rows @ noise.responses, shares)
+    return replace(_estimator(trials, shrunk, power, band, seen), n_quiet=noise.n_times)
 
 
 def given_estimator(

@@ -17,6 +17,7 @@ MAX_COMPONENTS = 600  # the cost grows with the cube of their number
 RESPONSE_CORNER = 20.0  # Hz; of the smoothest response that is expected
 SURPRISE = 2.0  # log odds against a response that is an octave faster, or untapered
 
+_MINOR = 0.3  # prior power of the kind of waveform that is not the expected one
 _REACH = 400  # samples on each side that predict the noise; the cost is their cube
 _TYPICAL_SNR = 15.0  # of a response whose place is in doubt; 5 to 30 do equally well
 _OWN_NOISE = 0.02  # in each quiet sample, lest the prediction rest on tiny differences
@@ -117,23 +118,30 @@ def _learnt_prior(
     priors, odds = [], []
     for envelope, shape, log_prior in _kinds(inside, sfreq):
         prior = _covariance(response * envelope, shape)
-        if len(observed) == 0:
-            return prior
         values, vectors = _principal(prior)
         priors.append(prior / values[0])
-        odds.append(seen.evidence(observed @ vectors.T, values / values[0]) + log_prior)
-    return np.tensordot(softmax(odds), priors, 1)
+        if len(observed):
+            evidence = seen.evidence(observed @ vectors.T, values / values[0])
+            odds.append(evidence + log_prior)
+        elif len(priors) == 3:
+            return priors[0] + priors[1] + _MINOR * priors[2]
+    # Noise is slow, so a fast artifact would otherwise push out a wave that lasts.
+    return np.tensordot(softmax(odds), priors, 1) + _MINOR * (priors[0] + priors[1])
 
 
 def _kinds(inside: Array, sfreq: float) -> Iterator[tuple[Array | float, Array, float]]:
-    """Yield the envelope, spectrum and log odds of each kind, the likeliest first."""
+    """Yield the envelope, spectrum and log odds of each kind, the slowest first.
+
+    The first two are one wave that fills the window, and one that outlasts it.
+    """
     taper = np.zeros(len(inside))
     taper[inside] = np.hanning(inside.sum() + 2)[1:-1]
     freqs = temporal.frequencies(len(inside), sfreq)
-    for octave in range(max(int(np.log2(sfreq / RESPONSE_CORNER)), 1)):
-        shape = _low_pass(freqs, RESPONSE_CORNER * 2**octave)
-        yield taper, shape, -SURPRISE * octave
-        yield 1.0, shape, -SURPRISE * (octave + 1)
+    octaves = range(max(int(np.log2(sfreq / RESPONSE_CORNER)), 1))
+    corners = [(RESPONSE_CORNER * 2**octave, octave) for octave in octaves]
+    for corner, octave in [(sfreq / (4 * inside.sum()), 0), *corners]:
+        yield taper, _low_pass(freqs, corner), -SURPRISE * octave
+        yield 1.0, _low_pass(freqs, corner), -SURPRISE * (octave + 1)
 
 
 def _low_pass(freqs: Array, corner: float) -> Array:

@@ -74,6 +74,11 @@ class NoiseSamples:
         return len(self.precisions) - self.centered
 
     @property
+    def n_times(self) -> int:
+        """The number of samples in all of those."""
+        return self.n_epochs * sum(part.shape[2] for part in self.stretches)
+
+    @property
     def shares(self) -> Array:
         """The weights that make the epochs' scatter matrices a covariance."""
         return self.precisions / self.n_epochs
@@ -90,10 +95,7 @@ class NoiseSamples:
     def count(self, sfreq: float, band: Band) -> tuple[float, int]:
         """Count the samples: the independent ones, and all."""
         weights = (self._weights(part, sfreq, band)[1] for part in self.stretches)
-        length = sum(part.shape[2] for part in self.stretches)
-        return self.n_epochs * sum(
-            map(temporal.effective_count, weights)
-        ), self.n_epochs * length
+        return self.n_epochs * sum(map(temporal.effective_count, weights)), self.n_times
 
     def white(self, sfreq: float, band: Band) -> tuple[Array, float]:
         """Whiten in time, and count the independent samples in each epoch.

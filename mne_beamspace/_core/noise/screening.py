@@ -142,8 +142,8 @@ def _quiet(
         return baseline & allowed
     if not baseline.any():
         # A response that lasts would pass for the level of rest, but for what precedes.
-        quiet = around(candidates)
-        return quiet & (quiet[: trials.window.start].sum() >= MIN_QUIET)
+        before = candidates & trials.mask(slice(trials.window.start))
+        return around(before) if before.sum() >= MIN_QUIET else baseline
     quiet = around(baseline & allowed)
     if 2 * np.sum(quiet & baseline) < baseline.sum():
         quiet = max(quiet, around(candidates), key=np.sum)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import fdtri, gammaln
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import safe_inverse
@@ -13,10 +13,9 @@ from mne_beamspace._core.rank import spectrum
 MAX_WEIGHT = 200_000  # samples, as which a target that is exact counts
 
 _SHARES = (0.0, 0.1, 0.3, 0.6, 0.85, 0.97, 0.999)  # about even in log odds
-_SIGNIFICANT = 8.0  # response power over its own standard error's
+_CHANCE = 0.005  # that noise passes for a clear response in one direction
 _N_TELLING = 8  # whitened directions that hold about three quarters of a region
 _MORE_SENSOR_NOISE = 0.5  # gains 30 % on real tones, and costs a right prior 5 %
-_MAX_EXCESS = 10.0  # noise along a response, over that of the other directions
 
 
 @dataclass(frozen=True)
@@ -54,8 +53,14 @@ class Target(NamedTuple):
 
 
 def region_subspace(whitener: Array, region: Array, most: int) -> Subspace:
-    """Find at most ``most`` whitened directions that hold a region."""
-    values, directions = spectrum(whitener @ region @ whitener.T)
+    """Find at most ``most`` whitened directions that hold a region.
+
+    Directions with little noise count less. A model's fields have detail there, which
+    real sources lack and faults of single channels have.
+    """
+    gains, axes = spectrum(whitener @ whitener.T)
+    coarse = axes.T / (1 + gains / np.median(gains)) @ axes @ whitener
+    values, directions = spectrum(coarse @ region @ coarse.T)
     count = min(most, np.sum(values > 1e-6 * values[0]))
     return Subspace(directions[:count] @ whitener, values[:count] / values.sum())
 
@@ -191,15 +196,10 @@ def _best_weight(
     return evidence[row, column], weights[row, 0], levels[column]
 
 
-def variability_cap(
-    response: Array, spread: Array, cov: Array, background: Array
-) -> Array | None:
-    """Get the map that keeps a source's own variability from counting as noise.
-
-    A response that varies between trials leaves its topography in the residuals. At
-    high SNR a whitener would then cancel the source, and leave the scan to tiny
-    lead-field errors. Noise along the topography has no bearing on where the source
-    is, so it is capped.
+def clear_fields(
+    response: Array, spread: Array, cov: Array, background: Array, degrees: int
+) -> Array:
+    """Get the topographies, as columns, in which a response stands far above its noise.
 
     Parameters
     ----------
@@ -211,28 +211,35 @@ def variability_cap(
         The covariance of the residuals, in which fast noise has little weight.
     background : ndarray, shape (n_dims, n_dims)
         As in :func:`model_whitener`.
-
-    Returns
-    -------
-    capping : ndarray, shape (n_dims, n_dims) | None
-        To be applied to the residuals. Mostly there is no need for one.
+    degrees : int
+        The number of independent samples in ``spread``.
     """
-    identity = np.eye(len(cov))
-    root = np.linalg.cholesky(background + 1e-3 * np.trace(background) * identity)
-    model = np.linalg.inv(root)
-    cov = model @ cov @ model.T
-    directions, sizes, _ = np.linalg.svd(model @ response, full_matrices=False)
-    noise = response.shape[1] * np.sum((cov @ directions) * directions, axis=0)
+    root = _smooth_root(background)
+    directions, sizes, _ = np.linalg.svd(np.linalg.solve(root, response), False)
+    rows = np.linalg.solve(root.T, directions).T
     # Mains hum in an average stands out from the slow noise, but not from the spread.
-    chance = np.sum((model @ spread @ model.T @ directions) * directions, axis=0)
-    clear = sizes**2 > _SIGNIFICANT * np.maximum(noise, chance)
-    strong = directions.T[clear][: len(cov) // 3]
-    if len(strong) == 0:
-        return None
-    variances, axes = spectrum(strong @ cov @ strong.T)
-    others = (np.trace(cov) - variances.sum()) / (len(cov) - len(strong))
-    cap = _MAX_EXCESS * max(others, 1e-12 * variances[0])
-    if variances[0] <= cap:
-        return None
-    cut, axes = 1 - np.sqrt(cap / np.maximum(variances, cap)), axes @ strong
-    return identity - root @ (axes.T * cut) @ axes @ model
+    noise = [np.sum((rows @ c) * rows, 1) for c in (response.shape[1] * cov, spread)]
+    clear = sizes**2 > fdtri(1, degrees, 1 - _CHANCE) * np.maximum(*noise)
+    return root @ directions[:, clear][:, : len(cov) // 3]
+
+
+def capping(fields: Array, cov: Array, background: Array) -> Array:
+    """Get the map that brings the noise along some columns down to that of the rest.
+
+    A source that varies between trials, or fires between them, leaves its topography
+    in the noise. A whitener would then cancel it, and leave the scan to the errors of
+    the lead fields. Noise along the topography has no bearing on where the source is.
+    """
+    root = _smooth_root(background)
+    model = np.linalg.inv(root)
+    cov, basis = model @ cov @ model.T, np.linalg.qr(model @ fields)[0].T
+    variances, axes = spectrum(basis @ cov @ basis.T)
+    others = (np.trace(cov) - variances.sum()) / max(len(cov) - len(basis), 1)
+    cap = max(others, 1e-12 * variances[0])
+    cut, axes = 1 - np.sqrt(cap / np.maximum(variances, cap)), axes @ basis
+    return np.eye(len(cov)) - root @ (axes.T * cut) @ axes @ model
+
+
+def _smooth_root(background: Array) -> Array:
+    loading = 1e-3 * np.trace(background) * np.eye(len(background))
+    return np.linalg.cholesky(background + loading)

@@ -44,9 +44,9 @@ def locate_events(problem: Problem) -> Localization:
         commonplace(field @ event.whitener @ epoch, trials, shared.spectrum)
         for field, event, epoch in zip(scans.fields, events, bridged)
     ]
-    odds = np.minimum(scans.odds, scans.odds / np.array(doubts)[:, None])
+    odds = np.minimum(scans.evidence, scans.evidence / np.array(doubts)[:, None])
     priors = gather(scans.evidence, odds, positions)
-    places = Places.of(positions, priors, scans.evidence, odds)
+    places = Places.of(positions, priors, scans.evidence, odds, events[0].presence)
 
     varying = shared.spectrum[1:] if len(shared.spectrum) > 1 else shared.spectrum
     estimate = LimitEstimator.of(problem, float(varying.mean()))

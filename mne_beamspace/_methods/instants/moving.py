@@ -53,7 +53,9 @@ def track(problem: Problem) -> tuple[SourceMap, mne.Dipole]:
     scans = scan_each(problem, samples)
     evidence = scans.evidence * fields.durations[:, None]
     priors = follow(evidence, sources.positions, fields.durations)
-    places = Places.of(sources.positions, priors, evidence, scans.odds)
+    places = Places.of(
+        sources.positions, priors, evidence, scans.evidence, stats.presence
+    )
 
     path = sources.positions[places.picks]
     pooled = [_pooled(sample, fields, path, i) for i, sample in enumerate(samples)]

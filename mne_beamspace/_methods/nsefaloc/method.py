@@ -87,7 +87,7 @@ class Nsefaloc(Method):
             )
         return scan
 
-    def count(self, stats: Statistics, sources: Sources, background: Sources) -> int:
+    def count(self, stats: Statistics, sources: Sources) -> int:
         """Count the sources, for ``n_dipoles="auto"``."""
         return count_sources(self.likelihood(self.n_basis), stats, sources)
 

@@ -3,11 +3,9 @@
 import numpy as np
 from scipy.special import softmax
 
-from mne_beamspace._core import Array
-from mne_beamspace._core.moments import TimeCourse, fit_time_courses
-from mne_beamspace._core.search import Fit
-from mne_beamspace._core.sources.places import place_dipoles
-from mne_beamspace._core.sources.summary import Candidate, Posterior
+from mne_beamspace._core.count import SourcePosterior
+from mne_beamspace._core.moments import fit_time_courses
+from mne_beamspace._core.search import allowing_for
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._methods.sources.labels import pack_surfaces
 from mne_beamspace._methods.sources.result import SourceModel
@@ -16,34 +14,33 @@ from mne_beamspace._solve.anatomy import subject_folder, with_anatomy
 from mne_beamspace._solve.diagnostics import check_fit
 from mne_beamspace._solve.limits import (
     find_limits,
-    position_evidence,
     position_posterior,
 )
 from mne_beamspace._solve.results import channel_gains, make_dipole, make_record
 from mne_beamspace._solve.steps import refined
-from mne_beamspace._utils.logging import logger
+from mne_beamspace._utils.logging import logger, warn
 
 
 def make_source_model(
-    problem: Problem,
-    stats: Statistics,
-    posterior: Posterior,
-    evidence: Array | None,
-    signs: Array | None = None,
+    problem: Problem, stats: Statistics, posterior: SourcePosterior
 ) -> SourceModel:
-    """Fit a dipole to each likely source, and record all that describes them."""
-    likely, courses = _fit(problem, stats, posterior.likely)
+    """Fit the likely sources' time courses, and record all that describes them."""
+    fit, courses = posterior.fit, []
+    if fit.dipoles:
+        fit = refined(problem, stats, fit)
+        check_fit(problem, stats, fit)
+        courses = fit_time_courses(stats, fit.dipoles)
     logger.info(f"Found {len(courses)} source(s)")
-    found = [course.dipole for course in courses]
-    # The limits are those that a localizer would give, which are those of MNE.
-    masses = [
-        softmax(position_evidence(problem, stats, found, i)) for i in range(len(found))
-    ]
+    unexplained = _check_posterior(problem, stats, posterior)
+    found, numbers = [c.dipole for c in courses], [id(d) for d in fit.dipoles]
+    order = [numbers.index(id(dipole)) for dipole in found]  # the strongest first
+    masses = [softmax(fit.scans[i].evidence) for i in order]
     limits = find_limits(problem, stats, courses, masses)
     n_channels, gains = len(problem.space.ch_names), channel_gains(problem, found)
     fields = [course.orientation[0] @ gain for course, gain in zip(courses, gains)]
     topographies = np.reshape(fields, (-1, n_channels))
     amplitudes = np.reshape([c.amplitude for c in courses], (-1, len(problem.times)))
+    evidence, signs = stats.evidence_map(posterior.evidence)
     record = make_record(
         problem,
         posterior.intensity,
@@ -53,15 +50,16 @@ def make_source_model(
         maps_posterior=True,
         evidence=evidence,
         signs=signs,
+        reason=None if found else unexplained,
         dipoles=[
             make_dipole(course, problem.times, own, f"Source {number}")
             for number, (course, own) in enumerate(zip(courses, limits), 1)
         ],
         posteriors=[
-            position_posterior(problem, dipole, own.posterior).compact()
-            for dipole, own in zip(found, likely)
+            position_posterior(problem, dipole, mass).compact()
+            for dipole, mass in zip(found, masses)
         ],
-        probabilities=np.array([own.probability for own in likely]),
+        probabilities=posterior.probabilities[order],
         count_probabilities=posterior.counts,
         topographies=topographies,
         whitener=stats.whitener @ problem.space.matrix,
@@ -71,15 +69,27 @@ def make_source_model(
     return SourceModel._of(with_anatomy(record, folder))
 
 
-def _fit(
-    problem: Problem, stats: Statistics, likely: list[Candidate]
-) -> tuple[list[Candidate], list[TimeCourse]]:
-    """Fit the sources' time courses together, and put the strongest first."""
-    if not likely:
-        return [], []
-    dipoles, likely = place_dipoles(problem.method, stats, problem.sources, likely)
-    fit = refined(problem, stats, Fit(np.zeros(0), dipoles))
-    check_fit(problem, stats, fit)
-    origins = {id(dipole): own for dipole, own in zip(fit.dipoles, likely)}
-    courses = fit_time_courses(stats, fit.dipoles)
-    return [origins[id(course.dipole)] for course in courses], courses
+def _check_posterior(
+    problem: Problem, stats: Statistics, posterior: SourcePosterior
+) -> str | None:
+    """Warn if the dipoles leave much of a clear response, and return what was said."""
+    if posterior.overflows:
+        warn(
+            f"The response has more than max_sources={len(posterior.counts) - 1} "
+            "source(s), and the others may displace these. Raise max_sources, or use a "
+            "shorter window."
+        )
+        return None
+    rest = allowing_for(stats, problem.sources, posterior.fit.dipoles)
+    left, whole = rest.components()[1][0], stats.components()[1][0]
+    if not stats.count_components() or left < max(2 * stats.noise_edge, whole / 4):
+        return None
+    part = (
+        "Much of the response is" if posterior.fit.dipoles else "There is a response,"
+    )
+    message = (
+        f"{part} of a kind that no few dipoles explain: widespread activity, or an "
+        "artifact. See the residual, and map it with make_lcmv or a minimum norm."
+    )
+    warn(message)
+    return message

@@ -10,7 +10,7 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.induced import spectra
 from mne_beamspace._core.induced.estimator import power_estimator
 from mne_beamspace._core.induced.evoked import independent, residuals, variability
-from mne_beamspace._core.induced.noise import BandNoise
+from mne_beamspace._core.induced.filters import band_noise
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.noise.screening import weigh_epochs, without_artifacts
 from mne_beamspace._core.noise.shrinkage import Anatomy
@@ -114,7 +114,7 @@ class InducedData(TimeCourses):
         trials = _without_brief_artifacts(residuals(trials_of(data)))
         given = self.prior and data.space.covariance(self.prior)
         assert data.sources is not None
-        noise = BandNoise.of(trials, self.band, data.anatomy.background, given)
+        noise = band_noise(trials, self.band, data.anatomy.background, given)
         locked = variability(trials_of(data), noise.whitener, self.band)
         trials.data[..., trials.window] -= locked
         trials = independent(trials) if self.null else trials
@@ -122,12 +122,12 @@ class InducedData(TimeCourses):
         other = "the baseline" if self.first is None else "the other condition"
         low, high = self.band
         decide("Induced", f"Comparing the power at {low:g} to {high:g} Hz with {other}")
-        if not self.null:
-            return power_estimator(segments, noise, data.sources, trials.precisions)
-        segments = replace(segments, worth=np.ones(len(segments.worth)))
-        if self.first is not None:  # the test assigns the conditions
+        if self.null:
+            segments = replace(segments, worth=np.ones(len(segments.worth)))
+        if self.null and self.first is not None:  # the test assigns the conditions
             segments = replace(segments, sides=np.ones(len(segments.sides)))
-        return power_estimator(segments, noise, data.sources, trials.precisions, most=1)
+        model = data.sources, data.anatomy.background
+        return power_estimator(segments, noise, *model, trials.precisions, self.null)
 
 
 def _without_brief_artifacts(trials: Trials) -> Trials:

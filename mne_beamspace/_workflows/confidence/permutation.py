@@ -10,7 +10,6 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.posterior import prepare_for
 from mne_beamspace._prepare.problem import Problem, prepare
 from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike
@@ -35,6 +34,7 @@ from mne_beamspace._workflows.confidence.maths.flips import (
     Scores,
     corrected_p_values,
     patterns_for,
+    with_smooth_fields,
 )
 
 _ToStc = Callable[[Array, np.ufunc], SourceMap]
@@ -121,11 +121,11 @@ class _Test:
     def of(cls, problem: Problem, candidates: Sources, to_stc: _ToStc) -> "_Test":
         method = problem.method
         flipper = Flipper(method, problem.shared, epochs_of(problem))
+        versions = [candidates]
         if method.has_posterior:  # all patterns share one whitener
-            candidates = prepare_for(
-                candidates, problem.shared.noise(np.ones(len(flipper.trials.data)))[0]
-            )
-        return cls(flipper, Scores(method, candidates, problem.n_dipoles or 1), to_stc)
+            whitener = problem.shared.noise(np.ones(len(flipper.trials.data)))[0]
+            versions = with_smooth_fields(candidates, whitener)
+        return cls(flipper, Scores(method, versions, problem.n_dipoles or 1), to_stc)
 
 
 def _source_test(

@@ -1,77 +1,64 @@
-"""The model, the sampler and the credible sets, against literal equations."""
+"""The likelihood of a dipole and the credible sets, against literal equations."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import softmax
-from scipy.stats import chi
+from scipy.stats import chi, multivariate_t
 
 from mne_beamspace._core.credible import PositionPosterior
-from mne_beamspace._core.sources.model import Model
-from mne_beamspace._core.sources.sampler import _COUNT_RATIO, Chain, run_chain
-from mne_beamspace._core.sources.summary import summarize
-from mne_beamspace._methods.sources.api import _check_posterior
+from mne_beamspace._core.kernel import Sources
+from mne_beamspace._core.posterior import log_likelihood, weigh_sources
+from mne_beamspace._core.statistics import Statistics
 
 
-def small_model(n_orient):
-    rng = np.random.default_rng(0)
-    gain = rng.normal(size=(n_orient, 5, 8)) / np.sqrt(8 * n_orient)
-    signal = rng.normal(size=(2, 8)) + 5 * gain[0, :2]
-    noises = 1 + np.outer([0, 1], np.linspace(1, 0, 8))
-    prior = np.log(softmax(rng.normal(size=5)))
-    return Model(signal, 2.0, gain, prior, np.array([5.0, 30.0]), noises)
-
-
-def log_likelihood(model, noise, sources):
-    cov = np.diag(model.noises[noise])
-    for point, size in sources:
-        cov = cov + model.sizes[size] * model.gain[:, point].T @ model.gain[:, point]
-    misfit = np.trace(model.signal @ np.linalg.solve(cov, model.signal.T))
-    return -(misfit + model.n_components * np.linalg.slogdet(cov)[1]) / 2
+def summary(signal):
+    return Statistics(np.eye(len(signal)), signal, np.ones(signal.shape[1]), 99, signal)
 
 
 @pytest.mark.parametrize("n_orient", [1, 2, 3])
-def test_evidence_is_the_ratio_of_gaussian_densities(n_orient):
-    model, known = small_model(n_orient), [(1, 0), (3, 1)]
-    fields = model.fields(*np.transpose(known))
-    before = [log_likelihood(model, noise, known) for noise in (0, 1)]
-    after = [
-        [log_likelihood(model, 1, [*known, (point, size)]) for point in range(5)]
-        for size in (0, 1)
-    ]
-    assert_allclose(model.noise_evidence(fields), before)
-    assert_allclose(model.evidence(fields, 1), np.subtract(after, before[1]))
-
-
-def test_sampler_agrees_with_enumeration():
-    model = small_model(2)
-    counts, intensity = np.zeros(3), np.zeros(5)
-    for count, noise in product(range(3), (0, 1)):
-        for sources in product(product(range(5), (0, 1)), repeat=count):
-            points = [point for point, _ in sources]
-            weight = (_COUNT_RATIO / 2) ** count * np.exp(
-                log_likelihood(model, noise, sources) + model.log_prior[points].sum()
-            )
-            counts[count] += weight
-            intensity += weight * np.bincount(np.array(points, int), minlength=5)
+def test_evidence_is_a_ratio_of_student_densities(n_orient):
+    """The prior's sizes are the only thing that is taken from the code."""
     rng = np.random.default_rng(0)
-    chains = [run_chain(replace(model), 2, rng) for _ in range(20)]
-    posterior = summarize(chains, 0.05 * np.arange(15).reshape(5, 3), 2)
-    assert 0.1 < counts[2] / counts.sum() < 0.9
-    assert_allclose(posterior.counts, counts / counts.sum(), atol=0.05)
-    assert_allclose(posterior.intensity, intensity / counts.sum(), atol=0.05)
+    gain = rng.normal(size=(7, n_orient, 12))
+    axes = np.tile(np.eye(3)[:n_orient], (7, 1, 1))
+    sources = Sources(gain, axes, rng.normal(size=(7, 3)), np.zeros((7, 3)), n_orient)
+    stats = summary(rng.normal(size=(12, 1)) + gain[2, :1].T)
+    typical = np.median([np.linalg.norm(fields, 2) ** 2 for fields in gain])
+    sizes = np.geomspace(3, 1e6, 400)
+
+    def density(cov):
+        return multivariate_t(shape=cov, df=stats.degrees).pdf(stats.signal[:, 0])
+
+    literal = [
+        np.average(
+            [density(np.eye(12) + size / typical * h.T @ h) for size in sizes],
+            weights=sizes**-0.5,
+        )
+        for h in gain
+    ]
+    odds = np.log(literal / density(np.eye(12)))
+    # The code sums over 8 sizes, of which the first stands for a wide step.
+    assert_allclose(weigh_sources(sources, stats)[0], odds, atol=0.25 * n_orient)
 
 
-def test_chains_that_disagree_are_warned_of():
-    positions = np.array([[-0.05, 0, 0], [0.05, 0, 0]])
-    chains = [Chain(np.full((20, 1), i), np.eye(2)[i], 0.0) for i in (0, 0, 0, 1)]
-    posterior = summarize(chains, positions, 1)
-    assert [(c.index, c.probability) for c in posterior.likely] == [(0, 0.75)]
-    with pytest.warns(RuntimeWarning, match="chains of the sampler disagree"):
-        _check_posterior(posterior, 1)
+def test_likelihood_of_noise_is_students():
+    signals = np.random.default_rng(0).normal(size=(2, 12, 1)) * [[[1]], [[9]]]
+    literal = multivariate_t(shape=np.eye(12), df=summary(signals[0]).degrees)
+    assert_allclose(
+        np.diff([log_likelihood(summary(signal)) for signal in signals]),
+        np.diff(literal.logpdf(signals[..., 0])),
+    )
+
+
+def test_added_noise_is_whitened():
+    rng = np.random.default_rng(0)
+    fields, stats = rng.normal(size=(3, 12)), summary(rng.normal(size=(12, 2)))
+    noisier = stats.with_noise(fields)
+    cov = np.eye(12) + fields.T @ fields
+    assert_allclose(noisier.whitener @ cov @ noisier.whitener.T, np.eye(12), atol=1e-12)
+    assert_allclose(noisier.signal, noisier.whitener @ stats.signal)
 
 
 def test_credible_sets_of_one_point_are_gaussian_balls():

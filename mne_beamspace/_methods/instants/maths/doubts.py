@@ -7,23 +7,13 @@ import numpy as np
 from scipy import fft
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.limits import excess_misfit
 from mne_beamspace._core.noise import temporal
 from mne_beamspace._core.noise.screening import MIN_QUIET
-from mne_beamspace._core.statistics import Statistics, Trials
+from mne_beamspace._core.statistics import Trials
 
 _BY_CHANCE = 1.5  # ratio to the noise's power that few samples reach by chance
 _N_TIMES = 40  # samples that show the level of an epoch's noise well enough
 _CALMEST = 0.2  # power of an epoch's noise over the usual; less is a flat recording
-_N_PATTERNS = 30  # dimensions that a field which is no dipole's typically fills
-
-
-def unexplained(stats: Statistics, gain: Array) -> float:
-    """Allow for a field that is no dipole's, of which one fits a part by chance."""
-    white = stats.whitener @ gain.T
-    residual = stats.signal - white @ np.linalg.lstsq(white, stats.signal, 1e-4)[0]
-    left = np.linalg.norm(residual, 2) ** 2 - _BY_CHANCE * stats.noise_edge
-    return excess_misfit(stats, gain) + max(float(left), 0) / _N_PATTERNS
 
 
 def noise_levels(trials: Trials, whitener: Array) -> Array:

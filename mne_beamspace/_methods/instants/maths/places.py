@@ -1,14 +1,13 @@
 """Where the source of each sample or event is, and whether there is one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logsumexp, softmax
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.posterior import least_expected_distance
-
-_SCEPTICISM = 2.0  # log odds against a source, so that noise seldom passes for one
+from mne_beamspace._core.posterior import LOG_PRIOR_ODDS, least_expected_distance
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,12 @@ class Places:
 
     @classmethod
     def of(
-        cls, positions: Array, priors: Array, evidence: Array, odds: Array
+        cls,
+        positions: Array,
+        priors: Array,
+        evidence: Array,
+        odds: Array,
+        presence: Callable[[float], float],
     ) -> "Places":
         """Join priors to the log likelihoods of a place and log odds of a dipole."""
         log_priors = np.log(priors)
@@ -45,7 +49,8 @@ class Places:
             np.linalg.norm(positions - positions[pick], axis=1) @ row
             for pick, row in zip(picks, probabilities)
         ]
-        present = expit(logsumexp(odds + log_priors, axis=1) - _SCEPTICISM)
+        anywhere = [presence(value) for value in logsumexp(odds + log_priors, axis=1)]
+        present = expit(np.add(anywhere, LOG_PRIOR_ODDS))
         return cls(probabilities, present, np.array(picks), np.array(errors))
 
     @property

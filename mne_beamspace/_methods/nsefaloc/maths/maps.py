@@ -10,7 +10,11 @@ from scipy.stats import chi2
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Projection, Sources, project, safe_inverse
 from mne_beamspace._core.method import Method
-from mne_beamspace._core.posterior import project_with_prior, weigh_projection
+from mne_beamspace._core.posterior import (
+    degrees_of,
+    project_with_prior,
+    weigh_projection,
+)
 from mne_beamspace._core.scan import Scan, inverse_data_root, reciprocal_gap
 from mne_beamspace._core.search import Found, refit_jointly, without
 from mne_beamspace._core.statistics import Statistics
@@ -184,9 +188,10 @@ def _weigh(
     energy, moments = seen.strongest()
 
     def with_prior(values: Array) -> Scan:
-        scaling = np.sqrt(2 * values.clip(0) * safe_inverse(energy))[:, None, None]
+        shares = -np.expm1(-2 * values.clip(0) / degrees_of(stats))
+        scaling = np.sqrt(shares * safe_inverse(energy))[:, None, None]
         as_clear = replace(seen, coordinates=seen.coordinates * scaling)
-        evidence, likeliest, _ = weigh_projection(as_clear, np.sum(signal**2))
+        evidence, likeliest = weigh_projection(as_clear, stats)
         return Scan(values, likeliest, evidence)
 
     if not isinstance(stats, SampledStatistics):

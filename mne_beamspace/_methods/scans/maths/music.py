@@ -45,7 +45,7 @@ class Music(Method):
         values, moments = self.spectrum(stats, seen, energies, size)
         if not self.has_posterior:
             return Scan(values, moments)
-        return with_posterior(values, seen, np.sqrt(energies[:size]))
+        return with_posterior(values, seen, stats, energies[:size])
 
     def place(self, stats: Statistics, sources: Sources) -> Scan:
         """Rate every source by its posterior alone, if there is one."""
@@ -55,7 +55,7 @@ class Music(Method):
         size = self.subspace_size(stats, energies, 1)
         signal = directions[:, :size]
         seen = project_with_prior(sources, stats.whitener, signal, stats.nulled)
-        return with_posterior(np.zeros(len(sources)), seen, np.sqrt(energies[:size]))
+        return with_posterior(np.zeros(len(sources)), seen, stats, energies[:size])
 
     def spectrum(
         self, stats: Statistics, seen: Projection, energies: Array, size: int

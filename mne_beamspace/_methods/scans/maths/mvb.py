@@ -44,8 +44,8 @@ class Mvb(Method):
         ).strongest()
         if not self.has_posterior:
             return Scan(reciprocal_gap(fraction), moments)
-        sizes = shares * np.sqrt(stats.n_samples + energies[0])  # the first at its own
-        return with_posterior(reciprocal_gap(fraction), seen, sizes)
+        left = shares**2 * (stats.n_samples + energies[0])  # the first keeps its own
+        return with_posterior(reciprocal_gap(fraction), seen, stats, left)
 
 
 class CovarianceMvb(Mvb):

@@ -54,7 +54,7 @@ class Saffire(Method):
         """Rate every source as the only one that is left."""
         return self.single.scan(self.with_model_error(stats, 1), sources, 1)
 
-    def count(self, stats: Statistics, sources: Sources, background: Sources) -> int:
+    def count(self, stats: Statistics, sources: Sources) -> int:
         """Count the dipoles that explain more than noise and model error could."""
         return _select(self, stats, sources, 0)[1]
 

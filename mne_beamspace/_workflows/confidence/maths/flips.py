@@ -9,6 +9,9 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.noise.contrast import regressor
+from mne_beamspace._core.noise.shrinkage import MAX_WEIGHT
+from mne_beamspace._core.posterior import prepare_for
+from mne_beamspace._core.rank import spectrum
 from mne_beamspace._core.statistics import Estimator, Statistics, Trials
 
 _TIE = 1e-10  # relative difference below which two statistics count as equal
@@ -138,17 +141,33 @@ class Flipper:
 
 @dataclass(frozen=True)
 class Scores:
-    """Gives a method's map, and skips the search for dipoles where it can."""
+    """Gives a method's map, the highest under each version of the lead fields."""
 
     method: Method
-    sources: Sources
+    versions: list[Sources]
     n_dipoles: int
 
     def __call__(self, stats: Statistics) -> Array:
         """Rate every source."""
+        # The patterns show what noise can do, so the statistic takes it as known.
+        stats = replace(stats, degrees=MAX_WEIGHT)
+        return np.max([self._map(stats, sources) for sources in self.versions], axis=0)
+
+    def _map(self, stats: Statistics, sources: Sources) -> Array:
         if self.n_dipoles == 1 and self.method.picks_from_scan:
-            return self.method.scan(stats, self.sources, 1).values
-        return self.method.locate(stats, self.sources, self.n_dipoles).values
+            return self.method.scan(stats, sources, 1).values
+        return self.method.locate(stats, sources, self.n_dipoles).values
+
+
+def with_smooth_fields(sources: Sources, whitener: Array) -> list[Sources]:
+    """Get the sources as they are, and without the detail that has little noise.
+
+    A widespread response lacks that detail, which rules a whitened lead field.
+    """
+    variances, axes = spectrum(np.linalg.pinv(whitener.T @ whitener, hermitian=True))
+    smoothing = axes.T * (variances / (variances + variances.mean())) @ axes
+    smooth = replace(sources, gain=sources.gain @ smoothing)
+    return [prepare_for(version, whitener) for version in (sources, smooth)]
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,0 @@
-"""The posterior over sets of dipoles, whose number is unknown."""
