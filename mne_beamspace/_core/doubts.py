@@ -9,11 +9,9 @@ from scipy.special import softmax
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.mldf import Mldf
-from mne_beamspace._core.posterior import CLEAR_LOG_ODDS
 from mne_beamspace._core.search import Found, allowing_for
-from mne_beamspace._core.statistics import Statistics
+from mne_beamspace._core.statistics import CLEAR_LOG_ODDS, Statistics
 
-_N_SAMPLED = 300  # sources; a missed source shows on them, if not where exactly
 _ELSEWHERE = 0.008  # metres; nearer than this, another point is no other answer
 
 
@@ -35,7 +33,7 @@ def shift_by_one_more(
     stats: Statistics, sources: Sources, dipoles: Sequence[Found]
 ) -> float:
     """Measure how far the dipoles move if a clear further source is fitted too."""
-    method, sample = Mldf(), sources[:: -(-len(sources) // _N_SAMPLED)]
+    method, sample = Mldf(), sources.sample()
     rest = allowing_for(stats, sources, dipoles)
     if (
         rest.count_components() == 0

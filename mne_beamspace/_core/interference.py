@@ -8,9 +8,8 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.mldf import Mldf
-from mne_beamspace._core.posterior import CLEAR_LOG_ODDS
 from mne_beamspace._core.search import fields_of
-from mne_beamspace._core.statistics import Statistics
+from mne_beamspace._core.statistics import CLEAR_LOG_ODDS, Statistics
 
 MIN_DIMENSION = 20  # fewer do not tell the outside from the inside
 

@@ -8,6 +8,8 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.eigen import eigenpairs, leading_eigenpair
 
+N_SAMPLED = 400  # sources, which lie about 2 cm apart if they stand for a brain
+
 _BLOCK = 2048  # sources whitened at a time, which bounds the memory
 _SILENT = 1e-8  # power of a moment that the sensors do not see, relative to the others
 _ROUNDING = 1e-13  # of a field's power; what a subtraction may leave of it is less
@@ -58,6 +60,10 @@ class Sources:
         if last := self._last[:]:  # a copy, as another thread may replace them
             selected._last[:] = last[0], last[1][picks]
         return selected
+
+    def sample(self) -> "Sources":
+        """Take a few of the sources, evenly."""
+        return self[:: -(-len(self) // N_SAMPLED)]
 
     def products(
         self, whitener: Array, signal: Array, nulled: Nulled | None = None

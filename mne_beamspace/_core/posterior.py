@@ -18,7 +18,6 @@ from mne_beamspace._core.kernel import Nulled, Projection, Sources, project
 from mne_beamspace._core.statistics import Statistics
 
 LOG_PRIOR_ODDS = -2.0  # of each further source
-CLEAR_LOG_ODDS = 10.0  # at which a source, or a better place, is beyond doubt
 
 _LOOSE = 0.05  # prior variance of a moment along the cortex, relative to across it
 _MAX_CANDIDATES = 600  # the cost of comparing them grows with their square

@@ -10,9 +10,8 @@ from scipy.spatial.distance import cdist
 from mne_beamspace._core import Array
 from mne_beamspace._core.allowance import field_errors, with_field_errors
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.posterior import CLEAR_LOG_ODDS
 from mne_beamspace._core.scan import Scan, Scanner
-from mne_beamspace._core.statistics import Statistics
+from mne_beamspace._core.statistics import CLEAR_LOG_ODDS, Statistics
 
 _REACH = 0.02  # how far a dipole may move in one refit, in metres
 _PAIR_REACHES = (
@@ -70,6 +69,11 @@ class Fit:
     scans: Sequence[Scan] = ()
     warnings: Sequence[str] = ()
 
+    @classmethod
+    def of(cls, dipoles: list[Found], converged: bool, scans: list[Scan]) -> "Fit":
+        """Join the scans that the dipoles have beside each other."""
+        return cls(np.max([s.values for s in scans], axis=0), dipoles, converged, scans)
+
 
 def locate(method: Scanner, stats: Statistics, sources: Sources, n_dipoles: int) -> Fit:
     """Find dipoles one by one, nulling those before, and then refit them jointly."""
@@ -83,7 +87,9 @@ def locate(method: Scanner, stats: Statistics, sources: Sources, n_dipoles: int)
     dipoles, converged = refit_jointly(method, stats, sources, dipoles)
     if not method.maps_each_dipole:
         return Fit(first.values, dipoles, converged)
-    return _with_scans(method, stats, sources, dipoles, converged)
+    # The first map may peak between two sources. Each gets a map without the others.
+    rests = (without_others(stats, dipoles, i, method.turns) for i in range(n_dipoles))
+    return Fit.of(dipoles, converged, [method.scan(rest, sources, 1) for rest in rests])
 
 
 def grow(method: Scanner, stats: Statistics, sources: Sources) -> Iterator[Fit]:
@@ -131,7 +137,7 @@ def _with_scans(
     dipoles: list[Found],
     converged: bool,
 ) -> Fit:
-    """Give each dipole a map beside the others, as the first may peak between two.
+    """Give each dipole a map beside the others, with an allowance for their errors.
 
     Two dipoles that cancel fit well only while their fields are taken as exact. So one
     that its own map rules out is moved to where that puts it.
@@ -147,9 +153,7 @@ def _with_scans(
         evidence = np.asarray(scan.evidence)
         if sweep == 0 and evidence.max() - evidence[own.index] > CLEAR_LOG_ODDS:
             dipoles[i], scans = _best_new(scan, sources, others), {i: scan}
-    ordered = [scans[i] for i in range(len(dipoles))]
-    values = np.max([scan.values for scan in ordered], axis=0)
-    return Fit(values, dipoles, converged, ordered)
+    return Fit.of(dipoles, converged, [scans[i] for i in range(len(dipoles))])
 
 
 def refit_jointly(

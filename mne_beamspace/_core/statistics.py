@@ -11,6 +11,8 @@ from mne_beamspace._core.kernel import Nulled
 from mne_beamspace._core.noise.temporal import effective_count
 from mne_beamspace._core.rank import span_and_complement
 
+CLEAR_LOG_ODDS = 10.0  # beyond doubt; about what the choice of a place and size costs
+
 _DEGREES = 30.0  # from 30 to 1000 place a source alike; more trust real noise too far
 
 
@@ -146,6 +148,9 @@ class Statistics:
         course = self.components()[0][:, 0] @ self.whitener @ self.average
         if log_odds <= 0 or self.n_quiet == np.inf or not course.any():
             return log_odds
+        # A whitener from few samples lets new noise pass, by more than it does its own.
+        gain = (log_odds + CLEAR_LOG_ODDS) / (1 + len(self.signal) / self.n_samples) ** 0.5
+        log_odds = max(gain - CLEAR_LOG_ODDS, 0)
         degrees = 1 + self.n_quiet / effective_count(course**2)
         return float(degrees / 2 * np.log1p(2 * log_odds / degrees))
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.kernel import Sources
+from mne_beamspace._core.kernel import N_SAMPLED, Sources
 from mne_beamspace._prepare.channels import check_finite, indices_of
 from mne_beamspace._prepare.regions import (
     RegionLike,
@@ -21,8 +21,7 @@ from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._utils.checks import check_type
 
 _BLOCK = 1024  # sources read at a time, which bounds the memory
-_N_BACKGROUND = 400  # sources, about 2 cm apart, that stand for the whole brain
-_ZOOM = 0.025  # metres; reaches from one of those sources to the next
+_ZOOM = 0.025  # metres; reaches from one source of a sample to the next
 _MARGIN = 0.012  # metres around a region in which a source is not told from its own
 
 
@@ -122,7 +121,7 @@ class Region:
 
     def background(self) -> "Region":
         """Sample the whole source space."""
-        return Region.of(self.forward, None).sample(_N_BACKGROUND)
+        return Region.of(self.forward, None).sample(N_SAMPLED)
 
     def outside(self, near: Array | None = None) -> "Region":
         """Sample the sources well outside the region: everywhere, or near a point."""

@@ -145,7 +145,7 @@ def learnt_estimator(
         response = noise.responses[0][:, trials.window]
         spread = scatter(noise.stretches[0][..., trials.window], noise.shares)
         clear = clear_fields(
-            response, spread, cov, anatomy.background, 3 * noise.n_epochs
+            response, spread, cov, anatomy.background
         )
         if clear.size:
             noise = noise.mapped(capping(clear, cov, anatomy.background))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtri, gammaln
+from scipy.special import gammaln
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import safe_inverse
@@ -13,7 +13,8 @@ from mne_beamspace._core.rank import spectrum
 MAX_WEIGHT = 200_000  # samples, as which a target that is exact counts
 
 _SHARES = (0.0, 0.1, 0.3, 0.6, 0.85, 0.97, 0.999)  # about even in log odds
-_CHANCE = 0.005  # that noise passes for a clear response in one direction
+_SIGNIFICANT = 8.0  # response power over its own standard error's
+_MAX_EXCESS = 10.0  # noise along a response, over that of the other directions
 _N_TELLING = 8  # whitened directions that hold about three quarters of a region
 _MORE_SENSOR_NOISE = 0.5  # gains 30 % on real tones, and costs a right prior 5 %
 
@@ -197,7 +198,7 @@ def _best_weight(
 
 
 def clear_fields(
-    response: Array, spread: Array, cov: Array, background: Array, degrees: int
+    response: Array, spread: Array, cov: Array, background: Array
 ) -> Array:
     """Get the topographies, as columns, in which a response stands far above its noise.
 
@@ -211,20 +212,18 @@ def clear_fields(
         The covariance of the residuals, in which fast noise has little weight.
     background : ndarray, shape (n_dims, n_dims)
         As in :func:`model_whitener`.
-    degrees : int
-        The number of independent samples in ``spread``.
     """
     root = _smooth_root(background)
     directions, sizes, _ = np.linalg.svd(np.linalg.solve(root, response), False)
     rows = np.linalg.solve(root.T, directions).T
     # Mains hum in an average stands out from the slow noise, but not from the spread.
     noise = [np.sum((rows @ c) * rows, 1) for c in (response.shape[1] * cov, spread)]
-    clear = sizes**2 > fdtri(1, degrees, 1 - _CHANCE) * np.maximum(*noise)
+    clear = sizes**2 > _SIGNIFICANT * np.maximum(*noise)
     return root @ directions[:, clear][:, : len(cov) // 3]
 
 
 def capping(fields: Array, cov: Array, background: Array) -> Array:
-    """Get the map that brings the noise along some columns down to that of the rest.
+    """Get the map that brings the noise along some columns near to that of the rest.
 
     A source that varies between trials, or fires between them, leaves its topography
     in the noise. A whitener would then cancel it, and leave the scan to the errors of
@@ -235,7 +234,7 @@ def capping(fields: Array, cov: Array, background: Array) -> Array:
     cov, basis = model @ cov @ model.T, np.linalg.qr(model @ fields)[0].T
     variances, axes = spectrum(basis @ cov @ basis.T)
     others = (np.trace(cov) - variances.sum()) / max(len(cov) - len(basis), 1)
-    cap = max(others, 1e-12 * variances[0])
+    cap = _MAX_EXCESS * max(others, 1e-12 * variances[0])
     cut, axes = 1 - np.sqrt(cap / np.maximum(variances, cap)), axes @ basis
     return np.eye(len(cov)) - root @ (axes.T * cut) @ axes @ model
 

@@ -34,8 +34,6 @@ from mne_beamspace._solve.results import (
 )
 from mne_beamspace._solve.steps import statistics
 
-_N_SOURCES = 500  # that stand for a region's lead fields
-
 
 def track(problem: Problem) -> tuple[SourceMap, mne.Dipole]:
     """Scan each sample, join the scans in time, and fit a dipole at each."""
@@ -44,7 +42,7 @@ def track(problem: Problem) -> tuple[SourceMap, mne.Dipole]:
     assert trials is not None and power is not None
     # The window may hold several sources in turn, and none is an interferer.
     stats = statistics(replace(problem, n_dipoles=None))
-    gain = np.vstack(list(sources.gain[:: -(-len(sources) // _N_SOURCES)]))
+    gain = np.vstack(list(sources.sample().gain))
     fields = denoise(trials, stats.whitener, gain.T @ gain, power)
     samples = [
         replace(stats, signal=field[:, None], weights=np.ones(1), average=raw[:, None])

@@ -189,7 +189,7 @@ def test_a_region_keeps_to_its_own_source(trials, forward, label, three):
 def test_too_few_sources_are_warned_of(trials, forward):
     with pytest.warns(RuntimeWarning, match="more than max_sources=1"):
         model = mb.find_sources(trials, forward, max_sources=1, rng=0, **WINDOW)
-    assert_allclose(model.count_probabilities, [0, 1])
+    assert_allclose(model.count_probabilities, [0, 1], atol=1e-12)
 
 
 def test_contrast_leaves_what_differs(info, forward, three, waves):

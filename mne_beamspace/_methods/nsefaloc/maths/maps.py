@@ -188,10 +188,11 @@ def _weigh(
     energy, moments = seen.strongest()
 
     def with_prior(values: Array) -> Scan:
-        shares = -np.expm1(-2 * values.clip(0) / degrees_of(stats))
+        known = replace(stats, degrees=1e6 * (1 + values.max()))  # it has its own levels
+        shares = 2 * values.clip(0) / degrees_of(known)
         scaling = np.sqrt(shares * safe_inverse(energy))[:, None, None]
         as_clear = replace(seen, coordinates=seen.coordinates * scaling)
-        evidence, likeliest = weigh_projection(as_clear, stats)
+        evidence, likeliest = weigh_projection(as_clear, known)
         return Scan(values, likeliest, evidence)
 
     if not isinstance(stats, SampledStatistics):

@@ -67,7 +67,9 @@ class Saffire(Method):
         fit = _select(self, stats, sources, n_dipoles)[0]
         values = self.map_of(fit, stats, sources)
         dipoles = sorted(fit.dipoles, key=lambda dipole: -values[dipole.index])
-        return Fit(values, dipoles[:n_dipoles], fit.converged)
+        rests = (without_others(stats, dipoles, i, False) for i in range(n_dipoles))
+        scans = [Mldf().scan(rest, sources, 1) for rest in rests]
+        return Fit(values, dipoles[:n_dipoles], fit.converged, scans)
 
     def map_of(self, fit: Fit, stats: Statistics, sources: Sources) -> Array:
         """Map the dipoles' sizes, since the refit has moved them off the peaks."""

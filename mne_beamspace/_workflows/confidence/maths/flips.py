@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.allowance import smoothing
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.noise.contrast import regressor
 from mne_beamspace._core.noise.shrinkage import MAX_WEIGHT
 from mne_beamspace._core.posterior import prepare_for
-from mne_beamspace._core.rank import spectrum
 from mne_beamspace._core.statistics import Estimator, Statistics, Trials
 
 _TIE = 1e-10  # relative difference below which two statistics count as equal
@@ -160,13 +160,8 @@ class Scores:
 
 
 def with_smooth_fields(sources: Sources, whitener: Array) -> list[Sources]:
-    """Get the sources as they are, and without the detail that has little noise.
-
-    A widespread response lacks that detail, which rules a whitened lead field.
-    """
-    variances, axes = spectrum(np.linalg.pinv(whitener.T @ whitener, hermitian=True))
-    smoothing = axes.T * (variances / (variances + variances.mean())) @ axes
-    smooth = replace(sources, gain=sources.gain @ smoothing)
+    """Get the sources as they are, and as a widespread response would show."""
+    smooth = replace(sources, gain=sources.gain @ smoothing(whitener))
     return [prepare_for(version, whitener) for version in (sources, smooth)]
 
 
