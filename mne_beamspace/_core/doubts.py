@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.mldf import Mldf
+from mne_beamspace._core.posterior import LOG_PRIOR_ODDS, log_odds
 from mne_beamspace._core.search import Found, allowing_for
 from mne_beamspace._core.statistics import CLEAR_LOG_ODDS, Statistics
 
@@ -23,10 +24,11 @@ def expected_error(positions: Array, evidence: Array, dipole: Found) -> float:
 def chance_outside(
     stats: Statistics, around: Sources, outside: Array, dipole: Found, rotating: bool
 ) -> float:
-    """Get the probability that a dipole belongs on one of the masked sources."""
+    """Get the probability that there is a source, and on one of the masked sources."""
     far = np.linalg.norm(around.positions - dipole.position, axis=1) > _ELSEWHERE
-    posterior = softmax(Mldf(rotating=rotating).scan(stats, around, 1).evidence)
-    return float(posterior[outside & far].sum())
+    evidence = Mldf(rotating=rotating).scan(stats, around, 1).evidence
+    present = expit(log_odds(evidence) + LOG_PRIOR_ODDS)
+    return float(present * softmax(evidence)[outside & far].sum())
 
 
 def shift_by_one_more(

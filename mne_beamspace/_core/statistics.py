@@ -149,7 +149,9 @@ class Statistics:
         if log_odds <= 0 or self.n_quiet == np.inf or not course.any():
             return log_odds
         # A whitener from few samples lets new noise pass, by more than it does its own.
-        gain = (log_odds + CLEAR_LOG_ODDS) / (1 + len(self.signal) / self.n_samples) ** 0.5
+        gain = (log_odds + CLEAR_LOG_ODDS) / (
+            1 + len(self.signal) / self.n_samples
+        ) ** 0.5
         log_odds = max(gain - CLEAR_LOG_ODDS, 0)
         degrees = 1 + self.n_quiet / effective_count(course**2)
         return float(degrees / 2 * np.log1p(2 * log_odds / degrees))

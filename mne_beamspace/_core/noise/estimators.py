@@ -144,9 +144,7 @@ def learnt_estimator(
     if noise.centered:
         response = noise.responses[0][:, trials.window]
         spread = scatter(noise.stretches[0][..., trials.window], noise.shares)
-        clear = clear_fields(
-            response, spread, cov, anatomy.background
-        )
+        clear = clear_fields(response, spread, cov, anatomy.background)
         if clear.size:
             noise = noise.mapped(capping(clear, cov, anatomy.background))
             samples, per_epoch = noise.white(trials.sfreq, band)

@@ -23,14 +23,32 @@ def test_finds_a_source_in_noise(method, beamspace, epochs, forward, label, sour
 
 
 @methods
-def test_epochs_and_their_average_agree_given_the_noise(method, epochs, forward, label):
-    cov = mne.compute_covariance(epochs.copy().apply_baseline(), method="oas")
-    one, two = (
-        method(inst, forward, label, noise_cov=cov, **WINDOW)[1][0]
-        for inst in (epochs, epochs.average())
-    )
-    np.testing.assert_allclose(one.pos, two.pos)
-    np.testing.assert_allclose(one.amplitude, two.amplitude, atol=2e-9)
+def test_epochs_and_their_average_agree_given_the_noise(method, info, forward, source):
+    """Both give the least-squares moment, but for the cost of learning the noise.
+
+    A filter from n samples in d dimensions adds d / (n - d) to the variance (Reed,
+    Mallett and Brennan 1974). Twice that deviation is not reached by chance.
+    """
+    info = mne.pick_info(info, mne.pick_types(info, meg="mag"))
+    fixed = mne.convert_forward_solution(forward, force_fixed=True)
+    cov = mne.make_ad_hoc_cov(info)
+    field = fixed["sol"]["data"][2::3, [source]].astype(float)
+    noise = np.random.default_rng(0).standard_normal((20, len(field), len(TIMES)))
+    data = 10e-9 * field * pulse(TIMES) + np.sqrt(cov.data[0]) * noise
+    epochs = mne.EpochsArray(data, info, tmin=TIMES[0])
+    average = epochs.average().crop(**WINDOW)
+    expected = np.linalg.lstsq(field, average.data, rcond=None)[0][0]
+    error = np.sqrt(cov.data[0] / 20 / np.sum(field**2))
+    ball = mb.Sphere(forward["source_rr"][source], 0.02)
+    learning = np.sqrt(len(field) / (19 * len(TIMES) - len(field)))
+    for inst, slack in ((average, 1e-5), (epochs, 2 * learning)):
+        _, (dipole,) = method(
+            inst, fixed, ball, noise_cov=cov, beamspace=None, **WINDOW
+        )
+        assert error_mm(dipole, forward["source_rr"][source]) == 0
+        assert np.sqrt(np.mean((dipole.amplitude - expected) ** 2)) < slack * error
+        # At the window's edge there is no moment that a wrong position could scale.
+        assert dipole.conf["qlong"][0] == pytest.approx(1.96 * error, rel=0.1)
 
 
 @methods
