@@ -13,7 +13,6 @@ from scipy.special import softmax
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.posterior import LOG_PRIOR_ODDS, log_odds, weigh_sources
 from mne_beamspace._core.rank import spectrum
 from mne_beamspace._core.statistics import Statistics
 
@@ -45,18 +44,6 @@ def smoothing(whitener: Array) -> Array:
     """
     variances, axes = spectrum(np.linalg.pinv(whitener.T @ whitener, hermitian=True))
     return axes.T * (variances / (variances + variances.mean())) @ axes
-
-
-def with_model_error(stats: Statistics, sources: Sources) -> Statistics:
-    """Allow for errors at the channels, and smooth the fields if that fits far better.
-
-    The whitener of the result is for lead fields, and may not be that of its signal.
-    """
-    sharp = with_channel_error(stats)
-    smooth = replace(sharp, whitener=sharp.whitener @ smoothing(sharp.whitener))
-    some = sources.sample()
-    odds = [log_odds(weigh_sources(some, own)[0]) for own in (sharp, smooth)]
-    return smooth if odds[1] + LOG_PRIOR_ODDS > max(odds[0], 0) else sharp
 
 
 def field_errors(sources: Sources, source: Sources, moment: Array) -> Array:

@@ -1,14 +1,20 @@
 """The posterior of the number of dipoles, from the best fit of each number."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.allowance import smoothing
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.posterior import LOG_PRIOR_ODDS, log_likelihood, log_odds
+from mne_beamspace._core.posterior import (
+    LOG_PRIOR_ODDS,
+    log_likelihood,
+    log_odds,
+    weigh_sources,
+)
 from mne_beamspace._core.search import Fit, Found, allowing_for, without
 from mne_beamspace._core.statistics import Statistics
 
@@ -75,9 +81,14 @@ def _odds_of_each(
     Its scan weighs it with the others held, which flatters it: without it they would
     move. But then their allowance would pass for free. The odds lie midway.
     """
+    if not fewer:  # smoother fields would misplace a source, but may show it is there
+        some = sources.sample()
+        smooth = replace(some, gain=some.gain @ smoothing(stats.whitener))
+        odds = log_odds(weigh_sources(smooth, stats)[0]) + LOG_PRIOR_ODDS
+        return np.array([max(log_odds(fit.scans[0].evidence), odds)])
     rivals = [fit.dipoles[:i] + fit.dipoles[i + 1 :] for i in range(len(fit.dipoles))]
     best, *held = (
         log_likelihood(allowing_for(stats, sources, own)) for own in (fewer, *rivals)
     )
-    odds = [log_odds(scan.evidence) for scan in fit.scans]
-    return odds - np.maximum(best - np.array(held), 0) / 2
+    beside = [log_odds(scan.evidence) for scan in fit.scans]
+    return beside - np.maximum(best - np.array(held), 0) / 2

@@ -8,7 +8,6 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Nulled
-from mne_beamspace._core.noise.temporal import effective_count
 from mne_beamspace._core.rank import span_and_complement
 
 CLEAR_LOG_ODDS = 10.0  # beyond doubt; about what the choice of a place and size costs
@@ -153,7 +152,7 @@ class Statistics:
             1 + len(self.signal) / self.n_samples
         ) ** 0.5
         log_odds = max(gain - CLEAR_LOG_ODDS, 0)
-        degrees = 1 + self.n_quiet / effective_count(course**2)
+        degrees = 1 + self.n_quiet * np.sum(course**4) / np.sum(course**2) ** 2
         return float(degrees / 2 * np.log1p(2 * log_odds / degrees))
 
     def evidence_map(self, evidence: Array) -> tuple[Array, Array | None]:

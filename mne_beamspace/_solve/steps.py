@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.allowance import with_model_error
+from mne_beamspace._core.allowance import with_channel_error
 from mne_beamspace._core.interference import find_interference
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.refine import refine
@@ -51,8 +51,7 @@ def statistics(problem: Problem) -> Statistics:
 
 def for_search(problem: Problem, stats: Statistics) -> Statistics:
     """Allow for model error. Moments and their limits do not, as in MNE."""
-    allows = problem.method.maps_posterior
-    return with_model_error(stats, problem.sources) if allows else stats
+    return with_channel_error(stats) if problem.method.maps_posterior else stats
 
 
 def interference(problem: Problem, stats: Statistics) -> Array:

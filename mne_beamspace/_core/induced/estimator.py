@@ -208,7 +208,7 @@ def power_estimator(
         rest = complement((rest @ change.field)[None]) @ rest
     if clear:  # the rhythm is part of its own noise, which has no bearing on its place
         colour = np.linalg.inv(noise.whitener)
-        capped = capping(np.transpose(clear), colour @ colour.T, background) @ colour
+        capped = capping(np.transpose(clear), colour @ colour.T, background, 1) @ colour
         noise = replace(noise, whitener=np.linalg.inv(capped))
     nothing = np.zeros((len(precisions), sources.gain.shape[2], 0))  # to be averaged
     parts = noise, segments, recorded, searches, len(sources)

@@ -222,8 +222,10 @@ def clear_fields(
     return root @ directions[:, clear][:, : len(cov) // 3]
 
 
-def capping(fields: Array, cov: Array, background: Array) -> Array:
-    """Get the map that brings the noise along some columns near to that of the rest.
+def capping(
+    fields: Array, cov: Array, background: Array, excess: float = _MAX_EXCESS
+) -> Array:
+    """Get the map that limits the noise along some columns to ``excess`` times the rest.
 
     A source that varies between trials, or fires between them, leaves its topography
     in the noise. A whitener would then cancel it, and leave the scan to the errors of
@@ -234,7 +236,7 @@ def capping(fields: Array, cov: Array, background: Array) -> Array:
     cov, basis = model @ cov @ model.T, np.linalg.qr(model @ fields)[0].T
     variances, axes = spectrum(basis @ cov @ basis.T)
     others = (np.trace(cov) - variances.sum()) / max(len(cov) - len(basis), 1)
-    cap = _MAX_EXCESS * max(others, 1e-12 * variances[0])
+    cap = excess * max(others, 1e-12 * variances[0])
     cut, axes = 1 - np.sqrt(cap / np.maximum(variances, cap)), axes @ basis
     return np.eye(len(cov)) - root @ (axes.T * cut) @ axes @ model
 

@@ -17,7 +17,7 @@ from mne_beamspace._prepare.problem import Problem, prepare
 from mne_beamspace._prepare.recording import check_instance
 from mne_beamspace._prepare.regions import RegionLike
 from mne_beamspace._solve.results import make_record
-from mne_beamspace._solve.steps import count_dipoles, interference
+from mne_beamspace._solve.steps import count_dipoles, for_search, interference
 from mne_beamspace._utils.checks import check_count
 from mne_beamspace._utils.docs import fill_docs
 from mne_beamspace._utils.logging import Verbose, verbose, warn
@@ -127,7 +127,7 @@ class _Plan:
         _check_conditions(groups)
         _check_epochs(problem, stats, n_epochs, n_drawn)
         nulls = interference(problem, stats)
-        stats = stats.without(nulls)
+        stats = for_search(problem, stats.without(nulls))
         # The noise is estimated anew for a shorter experiment, which would know it less
         # well, and for the published methods, whose scatter comes largely from it.
         if problem.method.has_posterior and n_drawn == n_epochs and summarize.is_linear:
