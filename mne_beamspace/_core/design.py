@@ -9,6 +9,7 @@ from mne_beamspace._core.rank import spectrum
 
 PUBLISHED_ERROR = 1e-3  # the paper's rule
 SAMPLES_PER_DIMENSION = 3  # an estimated whitener then keeps two thirds of the SNR
+MIN_DIMENSION = 20  # fewer do not tell the outside of a region from its inside
 
 _MAX_AUTO_DIMENSION = 80  # 100 cost a fifth more time, and gain under 0.1 mm
 _BACKGROUND_WEIGHT = 1e-5  # far below that error, so that the region comes first

@@ -6,12 +6,12 @@ import mne
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.design import (
+    MIN_DIMENSION,
     PUBLISHED_ERROR,
     Design,
     design_beamspace,
     design_with_background,
 )
-from mne_beamspace._core.interference import MIN_DIMENSION
 from mne_beamspace._core.noise.shrinkage import Anatomy
 from mne_beamspace._prepare.design_record import (
     BeamspaceLike,

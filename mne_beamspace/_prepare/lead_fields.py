@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
@@ -21,7 +20,7 @@ from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._utils.checks import check_type
 
 _BLOCK = 1024  # sources read at a time, which bounds the memory
-_ZOOM = 0.025  # metres; reaches from one source of a sample to the next
+_ZOOM = 0.025  # metres around a dipole, in which it may have been held back by a rim
 _MARGIN = 0.012  # metres around a region in which a source is not told from its own
 
 
@@ -123,16 +122,15 @@ class Region:
         """Sample the whole source space."""
         return Region.of(self.forward, None).sample(N_SAMPLED)
 
-    def outside(self, near: Array | None = None) -> "Region":
-        """Sample the sources well outside the region: everywhere, or near a point."""
-        positions = source_positions(self.forward)
-        others = (self.background() if near is None else self.around(near)).indices
-        others = np.setdiff1d(others, self.indices, assume_unique=True)
-        if len(others):
-            others = others[
-                KDTree(self.positions).query(positions[others])[0] > _MARGIN
-            ]
-        return Region(self.forward, others)
+    def outside(self) -> "Region":
+        """Sample the sources well outside the region."""
+        others = np.setdiff1d(self.background().indices, self.indices, True)
+        far = self.is_beyond(source_positions(self.forward)[others])
+        return Region(self.forward, others[far])
+
+    def is_beyond(self, points: Array) -> Array:
+        """Mask the points that lie well outside the region."""
+        return cdist(points, self.positions).min(axis=1) > _MARGIN
 
     def around(self, point: Array) -> "Region":
         """Select the forward's sources near a point, in the region or not."""

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.design import SAMPLES_PER_DIMENSION
+from mne_beamspace._core.design import MIN_DIMENSION, SAMPLES_PER_DIMENSION
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.noise.shrinkage import Anatomy
@@ -80,6 +80,11 @@ class Problem:
     def n_independent(self) -> float:
         """The number of independent samples behind the noise estimate."""
         return self.samples.independent
+
+    @property
+    def can_weigh(self) -> bool:
+        """Whether the noise model and the dimension allow a likelihood to speak."""
+        return self.method.has_posterior and self.space.n_dims >= MIN_DIMENSION
 
     @cached_property
     def summarize(self) -> Estimator:

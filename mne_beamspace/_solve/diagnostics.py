@@ -14,7 +14,6 @@ from mne_beamspace._core.doubts import (
     expected_error,
     shift_by_one_more,
 )
-from mne_beamspace._core.interference import MIN_DIMENSION
 from mne_beamspace._core.posterior import log_odds
 from mne_beamspace._core.search import Fit, most_dipoles, without_others
 from mne_beamspace._core.statistics import Statistics
@@ -44,7 +43,7 @@ def check_evidence(
     problem: Problem, stats: Statistics, fit: Fit, evidence: Sequence[Array]
 ) -> None:
     """Warn if the data do not settle the positions, or hold more sources."""
-    if not _can_judge(problem):
+    if not problem.can_weigh:
         return
     sources, dipoles = problem.sources, fit.dipoles
     error = max(
@@ -68,15 +67,10 @@ def check_evidence(
         )
 
 
-def _can_judge(problem: Problem) -> bool:
-    """Tell whether the noise model and the dimension allow a likelihood to speak."""
-    return problem.method.has_posterior and problem.space.n_dims >= MIN_DIMENSION
-
-
 def points_outside(problem: Problem, stats: Statistics, fit: Fit, index: int) -> bool:
     """Tell whether a dipole's source is likely to lie beyond the region's rim."""
     region, dipole, turns = problem.region, fit.dipoles[index], problem.method.turns
-    if not _can_judge(problem):
+    if not problem.can_weigh:
         return index == 0 and region.on_rim(dipole.index)
     around = region.around(dipole.position)
     outside = ~np.isin(around.indices, region.indices)

@@ -7,11 +7,11 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.allowance import with_channel_error
-from mne_beamspace._core.interference import find_interference
 from mne_beamspace._core.method import Method
+from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.refine import refine
-from mne_beamspace._core.search import Fit, most_dipoles
-from mne_beamspace._core.statistics import Statistics
+from mne_beamspace._core.search import Fit, allowing_for, most_dipoles
+from mne_beamspace._core.statistics import CLEAR_LOG_ODDS, Statistics
 from mne_beamspace._prepare.inputs import Instance
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.options import Options
@@ -22,8 +22,6 @@ from mne_beamspace._solve.results import (
     make_results,
 )
 from mne_beamspace._utils.logging import decide, doubt
-
-_MAX_INSIDE = 4  # dipoles fitted before looking outside; each costs a joint refit
 
 
 def localize(
@@ -62,26 +60,29 @@ def interference(problem: Problem, stats: Statistics) -> Array:
 def interferers(problem: Problem, stats: Statistics) -> Region:
     """Find the evoked sources outside the region, and warn if they rule the data."""
     region, space = problem.region, problem.space
-    if not problem.method.has_posterior or len(region.outside()) == 0:
-        return Region.at(region.forward, [])
-    # Correlated sources make one component, so that a count allows for two at least.
-    n_inside = problem.n_dipoles or min(
-        max(stats.count_components(), 2), _MAX_INSIDE, most_dipoles(problem.sources)
-    )
-    positions, dominant = find_interference(
-        stats,
-        problem.sources,
-        lambda near: region.outside(near).sources(space),
-        n_inside,
-    )
-    if dominant:
+    nowhere, method = Region.at(region.forward, []), Mldf()
+    if not problem.can_weigh or len(outside := region.outside()) == 0:
+        return nowhere
+    inner = method.locate(stats, problem.sources, problem.n_dipoles or 1).dipoles
+    rest = allowing_for(stats, problem.sources, inner)
+    if method.scan(rest, outside.sources(space), 1).values.max() < CLEAR_LOG_ODDS:
+        return nowhere
+    brain = Region.of(region.forward, None).sources(space)
+    found = method.weigh_counts(with_channel_error(stats), brain).fit.dipoles
+    positions = np.reshape([dipole.position for dipole in found], (-1, 3))
+    if not (beyond := region.is_beyond(positions)).any():
+        return nowhere
+    others = Region.at(region.forward, list(positions[beyond]))
+    if beyond.all():
         doubt(
             f"The response comes mostly from beyond the rim of {region.name}, so "
             "its source may lie outside. Check with a larger region."
         )
-    elif positions:
-        decide("Other sources", "Nulling evoked activity from outside the region")
-    return Region.at(region.forward, positions)
+        left = method.scan(stats.without(others.fields(space)), problem.sources, 1)
+        if left.values.max() < np.log(2):  # no odds above even: show where it leaks in
+            return nowhere
+    decide("Other sources", "Nulling evoked activity from outside the region")
+    return others
 
 
 def count_dipoles(problem: Problem, stats: Statistics) -> int:

@@ -225,7 +225,7 @@ def clear_fields(
 def capping(
     fields: Array, cov: Array, background: Array, excess: float = _MAX_EXCESS
 ) -> Array:
-    """Get the map that limits the noise along some columns to ``excess`` times the rest.
+    """Get the map that limits the noise along columns to ``excess`` times the rest.
 
     A source that varies between trials, or fires between them, leaves its topography
     in the noise. A whitener would then cancel it, and leave the scan to the errors of

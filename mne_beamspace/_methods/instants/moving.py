@@ -40,8 +40,7 @@ def track(problem: Problem) -> tuple[SourceMap, mne.Dipole]:
     problem = at_rest(problem)
     trials, power, sources = problem.trials, problem.shared.spectrum, problem.sources
     assert trials is not None and power is not None
-    # The window may hold several sources in turn, and none is an interferer.
-    stats = statistics(replace(problem, n_dipoles=None))
+    stats = statistics(problem)
     gain = np.vstack(list(sources.sample().gain))
     fields = denoise(trials, stats.whitener, gain.T @ gain, power)
     samples = [
