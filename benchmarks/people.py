@@ -11,7 +11,7 @@ import mne_beamspace as mb
 from mne_beamspace.datasets._simulation import normal_gain, pulse
 
 from .scenes import DATA
-from .wrong_head import memory, wrong_head
+from .wrong_head import wrong_head
 
 # Constants are chosen on the odd-numbered people, and figures come from the others.
 HALVES = {"tuning": range(1, 13, 2), "held out": range(2, 13, 2), "all": range(1, 13)}
@@ -37,10 +37,9 @@ def motor_raw(person, highpass=1.0):
     return mne.concatenate_raws(runs)
 
 
-@memory.cache
-def template_forward(info):
+def template_forward(info, spacing="ico4"):
     """Get the template's forward for a cap."""
-    return mb.datasets.load_template().make_forward(info)
+    return mb.make_template_forward(info, spacing=spacing)
 
 
 @cache

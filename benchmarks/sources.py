@@ -106,7 +106,7 @@ def run_case(system, name, n_draws, seed):
             mne.use_log_level("warning"),
         ):
             warnings.simplefilter("always")
-            model = mb.find_sources(epochs, forward, rng=index, **WINDOW)
+            model = mb.find_sources(epochs, forward, head_error=0.003, **WINDOW)
         found = positions(model.dipoles)
         hits, pairs = len(match(found, truth, FOUND)), match(found, truth, THERE)
         draws.append((hits, len(found) - hits, len(found) == len(truth), bool(caught)))

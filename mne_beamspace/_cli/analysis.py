@@ -38,7 +38,6 @@ def analyse(args: Namespace) -> None:
                 forward,
                 noise_cov=noise_cov,
                 contrast=None if isinstance(inst, mne.Evoked) else args.contrast,
-                rng=0,
                 **{name: getattr(args, name) for name in _KEYWORDS},
             )
     print(f"\n{model}\n")

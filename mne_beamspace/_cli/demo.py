@@ -33,7 +33,7 @@ def run_demo(folder: Path) -> None:
 
     announce(3, "Searching the whole brain, with find_sources and with MNE's rap_music")
     # The true head is the template here, so that it needs no allowance of its own.
-    model = find_sources(epochs, forward, head_error=HEAD_ERROR, rng=0, **_WINDOW)
+    model = find_sources(epochs, forward, head_error=HEAD_ERROR, **_WINDOW)
     answers = {
         "find_sources, told nothing": _positions(model.dipoles),
         "MNE's rap_music, told of two": _positions(_rap_music(epochs, forward)),

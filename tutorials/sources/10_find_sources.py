@@ -37,7 +37,7 @@ epochs = mb.datasets.simulate_epochs(info, forward, sources, waves, rng=0)
 # Each source has a probability of being there, and a radius within which it lies with
 # a probability of 95 %.
 
-model = mb.find_sources(epochs, forward, tmin=0.03, tmax=0.14, rng=0)
+model = mb.find_sources(epochs, forward, tmin=0.03, tmax=0.14)
 print(model)
 figure = model.plot()
 
@@ -72,4 +72,4 @@ figure = model.time_courses(epochs.average()).plot(picks="all")
 # ---------------------
 # A dipole fit always returns a dipole. Before the stimulus, this returns none.
 
-print(mb.find_sources(epochs, forward, tmin=-0.06, tmax=0, rng=0))
+print(mb.find_sources(epochs, forward, tmin=-0.06, tmax=0))

@@ -45,7 +45,7 @@ raw.save(fname)
 # template is someone else's brain, and so the source may lie in several gyri.
 
 epochs = mne.Epochs(mne.io.read_raw(fname), event_id="touch", tmin=-0.3, tmax=0.2)
-model = mb.find_sources(epochs, tmin=0.03, tmax=0.09, rng=0)
+model = mb.find_sources(epochs, tmin=0.03, tmax=0.09)
 print(model.mni.round())
 for name, probability in model.anatomy[0][:4]:
     print(f"{probability:.2f}  {name}")
