@@ -18,7 +18,7 @@ from mne_beamspace._core.statistics import Statistics
 
 _CHANNEL_ERROR = 0.003  # variance at each channel, as a share of the response's power
 _DISPLACEMENT = 0.005  # metres along each axis, by which a source may seem to be moved
-_UNFORESEEN = 0.1  # of that error's size, which it may have in any other direction
+_UNFORESEEN = 0.2  # of that error's size, which it may have in any other direction
 
 
 def with_channel_error(stats: Statistics) -> Statistics:

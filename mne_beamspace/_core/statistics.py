@@ -12,7 +12,7 @@ from mne_beamspace._core.rank import span_and_complement
 
 CLEAR_LOG_ODDS = 10.0  # beyond doubt; about what the choice of a place and size costs
 
-_DEGREES = 30.0  # from 30 to 1000 place a source alike; more trust real noise too far
+_DEGREES = 150.0  # fewer misplace real tones; more take real artifacts for sources
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,8 @@ class Statistics:
             1 + len(self.signal) / self.n_samples
         ) ** 0.5
         log_odds = max(gain - CLEAR_LOG_ODDS, 0)
-        degrees = 1 + self.n_quiet * np.sum(course**4) / np.sum(course**2) ** 2
+        stretches = self.n_quiet * np.sum(course**4) / np.sum(course**2) ** 2
+        degrees = 1 + stretches / 2  # they were chosen for being quiet
         return float(degrees / 2 * np.log1p(2 * log_odds / degrees))
 
     def evidence_map(self, evidence: Array) -> tuple[Array, Array | None]:
@@ -262,7 +263,8 @@ class Estimator:
         average = np.tensordot(counts * self.signs, self.windows, 1) / counts.sum()
         signal = whitener @ total / np.sqrt(counts.sum())
         parts = whitener, signal, self.weights, n_samples, average
-        return self.summary(*parts, n_quiet=self.n_quiet)
+        degrees = min(_DEGREES, n_samples)
+        return self.summary(*parts, n_quiet=self.n_quiet, degrees=degrees)
 
     def flipped(self, signs: Array) -> "Estimator":
         """Multiply each epoch by its sign."""
