@@ -1,8 +1,8 @@
 """Are the probabilities true in real EEG? ``python -m benchmarks.certainty``.
 
-There are three parts: nothing there, a source that is planted with a wrong head, and the
-real responses. The people are those on whom no constant was chosen, unless others are
-asked for.
+There are three parts: nothing there, a source that is planted with a wrong head, and
+the real responses. The people are those on whom no constant was chosen, unless others
+are asked for.
 """
 
 import argparse
@@ -96,7 +96,9 @@ def nothing(args):
     """Print how often a source is found in EEG that is cut at random times."""
     rows, count = [], args.draws or 200
     for number, (name, null) in enumerate(NULLS.items()):
-        highest = np.array([null.highest(*draw) for draw in _draws(args, count, number)])
+        highest = np.array(
+            [null.highest(*draw) for draw in _draws(args, count, number)]
+        )
         shares = np.mean(highest > 0.5), np.mean(highest >= SURE)
         rows.append([name, *(f"{100 * share:.1f}" for share in shares)])
     header = ["Data", "A source (%)", "One of 0.95 or more (%)"]
@@ -148,7 +150,12 @@ def waves(args):
             silent = significant and not (model.dipoles or model._record.reason)
             draws.append([significant, theirs.min() <= 0.05, silent])
         rows.append([f"{peak} µV", *np.round(100 * np.mean(draws, axis=0))])
-    header = ["Peak", "``permutation_test`` (%)", "Maximum t (%)", "Reported as nothing"]
+    header = [
+        "Peak",
+        "``permutation_test`` (%)",
+        "Maximum t (%)",
+        "Reported as nothing",
+    ]
     print_table(f"A wave of 300 ms over 50 cm², 20 trials, {count} draws", header, rows)
 
 
@@ -173,7 +180,9 @@ def hands(args):
         for person, rng in _draws(args, repeats * len(people.HALVES[args.people])):
             epochs = people.some(people.movements(person), count, rng)
             ours = mb.mldf(epochs, forward, **MOVEMENT)[1][0].pos[0]
-            errors.append(map(people.from_hand_area, (ours, lcmv_change(epochs, forward))))
+            errors.append(
+                map(people.from_hand_area, (ours, lcmv_change(epochs, forward)))
+            )
         columns.append([mean_and_error(own, 0) for own in zip(*errors)])
     rows = zip(["``mldf``", "MNE's LCMV"], *columns)
     print_table("Distance from a hand area in mm", ["Trials", 6, 15, 45], rows)
@@ -182,7 +191,10 @@ def hands(args):
 def responses(args):
     """Print what is found in each real response, and whether another grid agrees."""
     cases = {
-        f"Visual N1, person {person}": (people.visual(person)[0], recordings.VISUAL_WINDOW)
+        f"Visual N1, person {person}": (
+            people.visual(person)[0],
+            recordings.VISUAL_WINDOW,
+        )
         for person in range(1, 9)
     }
     p3 = {"contrast": ("target", "standard"), "tmin": 0.4, "tmax": 0.5}
@@ -198,13 +210,17 @@ def responses(args):
     spikes = mne.read_epochs(DATA / "spikes" / "spikes-epo.fif")
     forward = recordings.in_a_sphere(spikes.apply_baseline((None, -0.2)))[0]
     model = mb.find_sources(spikes, forward, tmin=-0.02, tmax=0.02)
-    rows.append(["Spikes, in the head", _places(1e3 * positions(model.dipoles)), "", ""])
+    rows.append(
+        ["Spikes, in the head", _places(1e3 * positions(model.dipoles)), "", ""]
+    )
     header = ["Response", "Sources (MNI, mm)", "Sure ones on another grid", "p"]
     print_table("Real responses", header, rows)
 
 
 def _places(millimetres):
-    return ", ".join("({:.0f}, {:.0f}, {:.0f})".format(*p) for p in millimetres) or "None"
+    return (
+        ", ".join("({:.0f}, {:.0f}, {:.0f})".format(*p) for p in millimetres) or "None"
+    )
 
 
 def main():

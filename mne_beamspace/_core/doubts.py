@@ -10,7 +10,7 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.mldf import Mldf
 from mne_beamspace._core.posterior import LOG_PRIOR_ODDS, log_odds
-from mne_beamspace._core.search import Found, allowing_for
+from mne_beamspace._core.search import Found, without
 from mne_beamspace._core.statistics import CLEAR_LOG_ODDS, Statistics
 
 _ELSEWHERE = 0.008  # metres; nearer than this, another point is no other answer
@@ -35,13 +35,11 @@ def shift_by_one_more(
     stats: Statistics, sources: Sources, dipoles: Sequence[Found]
 ) -> float:
     """Measure how far the dipoles move if a clear further source is fitted too."""
-    method, sample = Mldf(), sources.sample()
-    rest = allowing_for(stats, sources, dipoles)
-    if (
-        rest.count_components() == 0
-        or method.scan(rest, sample, 1).values.max() < CLEAR_LOG_ODDS
-    ):
+    method, rest = Mldf(), without(stats, dipoles, free=False)
+    if method.scan(rest, sources.sample(), 1).values.max() < CLEAR_LOG_ODDS:
         return 0.0
-    more = method.locate(stats, sources, len(dipoles) + 1).dipoles
+    more = method.weigh_counts(stats, sources, len(dipoles) + 1).fit.dipoles
+    if len(more) <= len(dipoles):
+        return 0.0
     before, after = ([dipole.position for dipole in fit] for fit in (dipoles, more))
     return float(cdist(before, after).min(axis=1).max())

@@ -18,6 +18,7 @@ from mne_beamspace._core.kernel import Nulled, Projection, Sources, project
 from mne_beamspace._core.statistics import Statistics
 
 LOG_PRIOR_ODDS = -2.0  # of each further source
+SURE = 0.95  # probability from which a finding is taken seriously
 
 _LOOSE = 0.05  # prior variance of a moment along the cortex, relative to across it
 _MAX_CANDIDATES = 600  # the cost of comparing them grows with their square

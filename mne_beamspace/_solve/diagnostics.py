@@ -14,7 +14,7 @@ from mne_beamspace._core.doubts import (
     expected_error,
     shift_by_one_more,
 )
-from mne_beamspace._core.posterior import log_odds
+from mne_beamspace._core.posterior import SURE, log_odds
 from mne_beamspace._core.search import Fit, most_dipoles, without_others
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.problem import Problem
@@ -22,7 +22,6 @@ from mne_beamspace._utils.logging import doubt, warn
 
 _VAGUE = 0.02  # metres of expected error; about the distance to the next gyrus but one
 _CHANCE = 4.0  # log odds that noise seldom passes; below, half that error is too much
-_LIKELY = 0.8  # probability beyond the rim, which a source inside seldom gets
 _MOVED = 0.01  # metres; more than the grid's spacing explains
 
 
@@ -78,4 +77,4 @@ def points_outside(problem: Problem, stats: Statistics, fit: Fit, index: int) ->
         return False
     rest = without_others(stats, fit.dipoles, index, turns)
     sources = around.sources(problem.space)
-    return chance_outside(rest, sources, outside, dipole, turns) > _LIKELY
+    return chance_outside(rest, sources, outside, dipole, turns) > SURE

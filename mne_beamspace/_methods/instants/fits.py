@@ -9,6 +9,7 @@ import numpy as np
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.mldf import Mldf
+from mne_beamspace._core.posterior import SURE
 from mne_beamspace._core.refine import refine
 from mne_beamspace._core.search import Fit, Found
 from mne_beamspace._core.statistics import Statistics
@@ -26,7 +27,6 @@ _LONG = 200  # fits, which take some seconds
 _MAX_VALUES = 5e7  # of the maps; the several arrays of that size then take 3 GB
 _TOLERANCE = 0.02  # metres over the root of the energy: a third of a fit's error
 _FINEST = 1e-4  # metres; no head model is as good
-_SURE = 0.95  # probability of a source, from which its position is taken seriously
 
 
 class SingleFit(Mldf):
@@ -107,7 +107,7 @@ def with_progress(items: Sequence[_T], message: str) -> Iterable[_T]:
 def _report(
     problem: Problem, pieces: Sequence[Statistics], dipoles: list[Found], places: Places
 ) -> None:
-    sure, region = np.flatnonzero(places.present > _SURE), problem.region
+    sure, region = np.flatnonzero(places.present > SURE), problem.region
     logger.info(f"A dipole stands out in {len(sure)} of {len(pieces)} fits")
     if len(sure) == 0:
         doubt(

@@ -5,7 +5,7 @@ from scipy.special import softmax
 
 from mne_beamspace._core.count import SourcePosterior
 from mne_beamspace._core.moments import fit_time_courses
-from mne_beamspace._core.search import allowing_for
+from mne_beamspace._core.search import without
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._methods.sources.labels import pack_surfaces
 from mne_beamspace._methods.sources.result import SourceModel
@@ -31,7 +31,7 @@ def make_source_model(
         check_fit(problem, stats, fit)
         courses = fit_time_courses(stats, fit.dipoles)
     logger.info(f"Found {len(courses)} source(s)")
-    unexplained = _check_posterior(problem, stats, posterior)
+    unexplained = _check_posterior(stats, posterior)
     found, numbers = [c.dipole for c in courses], [id(d) for d in fit.dipoles]
     order = [numbers.index(id(dipole)) for dipole in found]  # the strongest first
     masses = [softmax(fit.scans[i].evidence) for i in order]
@@ -69,9 +69,7 @@ def make_source_model(
     return SourceModel._of(with_anatomy(record, folder))
 
 
-def _check_posterior(
-    problem: Problem, stats: Statistics, posterior: SourcePosterior
-) -> str | None:
+def _check_posterior(stats: Statistics, posterior: SourcePosterior) -> str | None:
     """Warn if the dipoles leave much of a clear response, and return what was said."""
     if posterior.overflows:
         warn(
@@ -80,7 +78,7 @@ def _check_posterior(
             "shorter window."
         )
         return None
-    rest = allowing_for(stats, problem.sources, posterior.fit.dipoles)
+    rest = without(stats, posterior.fit.dipoles, free=False)
     left, whole = rest.components()[1][0], stats.components()[1][0]
     if not stats.count_components() or left < max(2 * stats.noise_edge, whole / 4):
         return None

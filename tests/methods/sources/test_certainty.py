@@ -16,7 +16,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 @pytest.mark.parametrize(
     "name",
-    ["Average, slow, ``noise_cov``", "Induced, random labels", "``fit_moving``, average"],
+    [
+        "Average, slow, ``noise_cov``",
+        "Induced, random labels",
+        "``fit_moving``, average",
+    ],
 )
 def test_random_times_give_no_sure_source(name, data_dir):
     """At a rate of 5 %, more than 1 in 6 draws has a chance of 3 %."""
