@@ -4,9 +4,11 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import binomtest, ttest_1samp
 
 import mne_beamspace as mb
 from mne_beamspace._core.limits import dipole_axes
+from mne_beamspace.datasets._simulation import normal_gain, pulse
 from tests.helpers import TIMES, WINDOW, dipole_response
 
 KEYS = {"vol", "depth", "long", "trans", "qlong", "qtrans"}
@@ -49,17 +51,52 @@ def test_limits_are_those_of_fit_dipole(info, volume_forward, sphere, field, nav
 
 @pytest.mark.parametrize("size", [4, 12])
 def test_limits_cover_the_truth(info, volume_forward, field, size):
-    rng, held, ratios = np.random.default_rng(size), [], []
+    rng, held = np.random.default_rng(size), []
     for _ in range(25):
         evoked, cov = in_white_noise(info, size * field, rng)
         dipole = mb.mldf(evoked, volume_forward, BALL, noise_cov=cov, **WINDOW)[1][0]
         axes = dipole_axes(dipole.pos[0] - [0, 0, 0.04], dipole.ori[:1])[0]
         limits = [dipole.conf[key][0] for key in ("long", "trans", "depth")]
         held.append(np.abs(axes @ (POSITION - dipole.pos[0])) / limits)
-        ratios.append(dipole.khi2 / dipole.nfree)
     assert np.mean(np.less(held, 1)) >= 0.88
     assert np.median(held) > 0.15  # a Gaussian's is 0.34: the limits are not idle
-    assert 0.9 < np.mean(ratios) < 1.1 + size**2 / 400  # the grid adds its misfit
+
+
+@pytest.mark.parametrize("form", ["epochs", "average", "average and noise_cov"])
+def test_chi_square_and_limits_of_a_right_model(info, forward, source, form):
+    """With white noise and a source on the grid, only noise is left, in any form."""
+    info = mne.pick_info(info, mne.pick_types(info, meg="mag"))
+    cov, rng = mne.make_ad_hoc_cov(info), np.random.default_rng(0)
+    gain = normal_gain(forward, info.ch_names, [source])
+    ball, ratios, held = mb.Sphere(forward["source_rr"][source], 0.02), [], []
+    for _ in range(8):
+        noise = np.sqrt(cov.data[0]) * rng.standard_normal((9, len(gain), len(TIMES)))
+        inst = mne.EpochsArray(30e-9 * gain * pulse(TIMES) + noise, info, tmin=-0.2)
+        inst = inst if form == "epochs" else inst.average()
+        given = {"noise_cov": cov} if "noise_cov" in form else {}
+        inst = inst.crop(**WINDOW) if given else inst
+        dipole = mb.mldf(inst, forward, ball, **given, **WINDOW)[1][0]
+        ratios.append(dipole.khi2 / dipole.nfree)
+        truth = 30e-9 * pulse(dipole.times)
+        held.append(
+            (np.abs(dipole.amplitude - truth) < dipole.conf["qlong"])[truth < 3e-9]
+        )
+    # The variance of a chi-square is twice its degrees of freedom. A level that is
+    # learnt from a baseline of three times the window's length adds a third to that.
+    deviation = np.sqrt(4 / 3 * 2 / (dipole.nfree[0] * np.size(ratios)))
+    assert np.mean(ratios) == pytest.approx(1, abs=3 * deviation)
+    assert binomtest(np.sum(held), np.size(held), 0.95).pvalue > 0.003
+
+
+def test_chi_square_of_an_average_in_brain_noise(info, forward, source):
+    """A whitener from so short a baseline passes a third more of new noise."""
+    info = mne.pick_info(info, mne.pick_types(info, meg="mag"))
+    trials = mb.datasets.simulate_epochs(info, forward, source, n_epochs=400, rng=0)
+    ball, ratios = mb.Sphere(forward["source_rr"][source], 0.03), []
+    for start in range(40):
+        dipole = mb.mldf(trials[start::40].average(), forward, ball, **WINDOW)[1][0]
+        ratios.append(np.mean(dipole.khi2 / dipole.nfree))
+    assert ttest_1samp(ratios, 1).pvalue > 0.003
 
 
 @pytest.mark.filterwarnings("ignore:The data do not settle")

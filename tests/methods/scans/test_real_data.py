@@ -8,6 +8,7 @@ import pytest
 
 import mne_beamspace as mb
 from benchmarks import recordings
+from mne_beamspace._core.credible import TEMPLATE_ERROR
 from tests.helpers import error_mm
 
 XFIT = np.array([51.6, 15.7, 70.3]) / 1e3  # Elekta's fit to all 55 trials
@@ -38,7 +39,9 @@ def test_visual_responses_without_a_baseline(data_dir, template, eeg_bem, subjec
     for method in (mb.mldf, mb.music, mb.mvb):
         stc, dipoles = method(epochs, forward, tmin=0.14, tmax=0.185, n_dipoles=2)
         assert np.isfinite(stc.data).all()
-        assert min(dipole.pos[0, 1] for dipole in dipoles) < 0  # behind the ears
+        # Visual cortex lies behind y = -50 mm, give or take the template's error.
+        y = mne.transforms.apply_trans(template.trans, dipoles[0].pos[0])[1]
+        assert y < -0.05 + TEMPLATE_ERROR
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:tests")

@@ -84,11 +84,27 @@ def test_batches_agree_with_single_fits(
         np.testing.assert_allclose(getattr(fast, name), getattr(slow, name), rtol=1e-5)
 
 
-def test_fewer_epochs_scatter_more(epochs, forward, label):
-    few, many = (
-        mb.bootstrap(epochs, forward, label, n_epochs=n, **FEW) for n in (2, 20)
-    )
-    assert few.radius() > 1.2 * many.radius()  # both hold the grid's error
+def test_the_scatter_is_that_of_an_average_of_the_drawn_epochs(
+    template, info, sphere, volume_forward
+):
+    """It falls with their root, and the radius of all is that of MNE's linear fit."""
+    info = mne.pick_info(info, mne.pick_types(info, meg="mag"))
+    position, cov = np.array([-0.043, 0.008, 0.082]), mne.make_ad_hoc_cov(info)
+    field = dipole_response(info, sphere, template.trans, position, [0, 1, 0], 20e-9)
+    noise = np.random.default_rng(0).standard_normal((64, *field.shape))
+    epochs = mne.EpochsArray(field + np.sqrt(cov.data[0]) * noise, info, tmin=-0.2)
+    ball, options = mb.Sphere(position, 0.02), {"bem": sphere, "rng": 0}
+    options |= {"tmin": 0.06, "tmax": 0.06, "n_resamples": 100}
+    cov["data"] /= 64
+    conf = mne.fit_dipole(epochs.average().crop(0.06, 0.06), cov, sphere)[0].conf
+    linear = np.linalg.norm([conf[key] for key in ("long", "trans", "depth")]) / 1.96
+    for count in (64, 16):
+        boot = mb.bootstrap(epochs, volume_forward, ball, n_epochs=count, **options)
+        distances = np.linalg.norm(boot.dipoles.pos - boot.center, axis=1)
+        scatter = np.sqrt(np.mean(distances**2))
+        # 100 resamples give it within 7 %, and 64 epochs within 9 %.
+        assert scatter == pytest.approx(linear * np.sqrt(64 / count), rel=0.25)
+        assert boot.radius() >= np.quantile(distances, 0.95)
 
 
 def test_held_whitener_sees_residuals_as_new_noise():

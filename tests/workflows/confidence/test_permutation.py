@@ -9,7 +9,6 @@ import pytest
 
 import mne_beamspace as mb
 from mne_beamspace._core.mldf import Mldf
-from mne_beamspace._core.noise import screening
 from mne_beamspace._workflows.confidence.maths.flips import Flips, corrected_p_values
 from mne_beamspace._workflows.methods import METHODS
 from tests.helpers import WINDOW, peak
@@ -55,8 +54,6 @@ def test_nothing_leaks_from_the_unflipped_data(
 ):
     """Every pattern must score as it would if the user had passed it as the data."""
     monkeypatch.setitem(METHODS, "adaptive", Adaptive)
-    # The one exception: the test of the baseline sees the signs, and errs on 3 epochs.
-    monkeypatch.setattr(screening, "_EXCESS", np.inf)
     region = mb.Sphere(forward["source_rr"][source], 0.015)
     options = {
         "default": {"beamspace": "auto"},
@@ -68,9 +65,10 @@ def test_nothing_leaks_from_the_unflipped_data(
     }[case]
     if "patches" in case:
         region = mb.make_patches(forward["src"], label)[:4]
+    few = epochs[:3].crop(0.01)  # the next test has a baseline
     results = [
         mb.permutation_test(
-            flipped(epochs[:3], [*signs, 1]), forward, region, **SMALL | options
+            flipped(few, [*signs, 1]), forward, region, **SMALL | options
         )
         for signs in product([1, -1], repeat=2)
     ]
@@ -78,6 +76,24 @@ def test_nothing_leaks_from_the_unflipped_data(
     for stc, p_values in results:
         expected = np.mean(maxima >= stc.data * (1 - 1e-7), axis=1)
         np.testing.assert_array_equal(p_values.data[:, 0], expected)
+
+
+def test_all_patterns_share_one_null_distribution(epochs, forward, source):
+    """Whichever is passed as the data, p is the same falling function of the map.
+
+    The baseline is screened by its average, which in noise must leave it whole.
+    """
+    region, runs = mb.Sphere(forward["source_rr"][source], 0.015), []
+    for signs in [np.ones(7), *np.random.default_rng(0).choice([1, -1], (5, 7))]:
+        stc, p = mb.permutation_test(
+            flipped(epochs[:7], signs), forward, region, **SMALL
+        )
+        runs.append(np.hstack([stc.data, p.data]))
+    values, p_values = np.vstack(runs).T
+    assert len(set(p_values)) > 5
+    assert not np.any(
+        (values > values[:, None] * (1 + 1e-7)) & (p_values > p_values[:, None])
+    )
 
 
 @pytest.mark.parametrize("method", ["mvb", "saffire", "nsefaloc"])
