@@ -110,7 +110,8 @@ class ShrunkNoise(Noise):
             )
             energy = self.precisions @ np.sum((whitener @ self.samples) ** 2, axis=1)
             sizes += energy[~kept].mean(), energy[kept].mean()
-        return max(sizes[0] / sizes[1], 1.0) if sizes[1] else 1.0
+        excess = max(sizes[0] / sizes[1] - 1, 0.0) if sizes[1] else 0.0
+        return 1 + excess * (1 - 1 / _N_FOLDS)  # it falls with the number of samples
 
     def sample_cov(self, counts: Array) -> tuple[Array, float]:
         """Return the plain covariance and the number of samples behind it."""
