@@ -1,7 +1,6 @@
 """What a localizer must provide."""
 
 from mne_beamspace._core.kernel import Sources
-from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._core.scan import Scanner
 from mne_beamspace._core.search import Fit, locate
 from mne_beamspace._core.statistics import Estimator, Statistics, Trials
@@ -20,11 +19,6 @@ class Method(Scanner):
     maps_posterior = False  # whether the user sees probabilities in place of the values
     picks_from_scan = True  # whether a single dipole is just the choice from one scan
     has_own_estimator = False
-
-    @property
-    def band(self) -> Band:
-        """The frequencies of the response, where they are known."""
-        return None, None
 
     def published(self) -> "Method":
         """Get the form that the paper has, for ``noise_cov="window"``."""

@@ -8,7 +8,6 @@ import numpy as np
 from mne_beamspace._core.count import SourcePosterior, weigh_counts
 from mne_beamspace._core.kernel import Sources, project
 from mne_beamspace._core.method import Method
-from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._core.posterior import weigh_sources
 from mne_beamspace._core.scan import Scan, inverse_data_root, reciprocal_gap
 from mne_beamspace._core.search import Fit, grow, most_dipoles
@@ -24,14 +23,7 @@ class Mldf(Method):
 
     name = "mldf"
     counts_sources = maps_posterior = True
-    fmin: float | None = None
-    fmax: float | None = None
     rotating: bool = False
-
-    @property
-    def band(self) -> Band:
-        """The frequencies of the response, where they are known."""
-        return self.fmin, self.fmax
 
     @property
     def turns(self) -> bool:
@@ -40,7 +32,7 @@ class Mldf(Method):
 
     def published(self) -> Method:
         """Get the paper's form."""
-        return PublishedMldf(self.fmin, self.fmax, self.rotating)
+        return PublishedMldf(self.rotating)
 
     def count(self, stats: Statistics, sources: Sources) -> int:
         """Count the sources that are more likely there than not."""

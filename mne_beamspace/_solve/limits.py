@@ -61,8 +61,13 @@ class LimitEstimator:
             self.problem.method.turns,
         )
         posterior = position_posterior(problem, course.dipole, mass)
+        noise = variance
+        if not problem.shared.is_linear:  # the amplitude is the root of what was fitted
+            field = stats.whitener @ course.dipole.field
+            fitted = np.linalg.norm(field @ stats.signal) / (field @ field)
+            noise *= (course.amplitude[0] / (2 * fitted)) ** 2 if fitted else 0
         conf = confidence_limits(
-            stats, course, problem.sources, posterior, self.origin, variance, turns
+            stats, course, problem.sources, posterior, self.origin, noise, turns
         )
         nfree = np.full(len(course.misfit), course.n_free)
         # A covariance's excess lacks the noise, which its mean sample holds too.

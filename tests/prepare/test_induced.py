@@ -58,9 +58,12 @@ def test_place_size_and_sign(before, during, noise, make, forward, label, source
     expected = np.sign(change) * abs(change) ** 0.5
     assert 1e9 * dipole.amplitude == pytest.approx([expected], rel=0.2)
     assert dipole.times == pytest.approx([0.35], abs=0.01)
+    assert dipole.conf["qlong"] < abs(dipole.amplitude)  # as the change is clear
 
 
-@pytest.mark.parametrize("localize", [mb.music, mb.mvb, mb.gmusic, mb.saffire])
+@pytest.mark.parametrize(
+    "localize", [mb.music, mb.mvb, mb.gmusic, mb.saffire, mb.nsefaloc]
+)
 def test_other_localizers(localize, make, forward, label, source):
     _, (dipole,) = localize(make((source, rhythm(30, 10))), forward, label, **BETA)
     assert error_mm(dipole, forward["source_rr"][source]) < 5
@@ -177,8 +180,8 @@ def test_bad_options(change, message, make, forward, label):
 
 def test_refusals(make, forward, label, source):
     epochs = make()
-    with pytest.raises(ValueError, match=r"nsefaloc needs a waveform .* Use mldf"):
-        mb.nsefaloc(epochs, forward, label, **BETA)
+    with pytest.raises(ValueError, match="rotating=True needs a waveform"):
+        mb.mldf(epochs, forward, label, rotating=True, **BETA)
     with pytest.raises(TypeError, match="An average has lost"):
         mb.mldf(epochs.average(), forward, label, **BETA)
     with pytest.raises(ValueError, match="In a single epoch"):

@@ -53,9 +53,6 @@ def nsefaloc(
         trusted as far as the data agree with it. ``"window"`` is the published method:
         noise that is white in time, a dipole that may rotate, and no prior on it.
     {n_dipoles_auto}
-    induced : bool
-        Refused, since the method needs a waveform that the epochs share. Use
-        :func:`mldf` or :func:`find_sources`.
     model : "covariance" | "factors"
         What stands for all activity but the dipole: a full covariance, which has a
         closed form, or a few interference factors, fitted by EM at each source.

@@ -66,6 +66,8 @@ class Nsefaloc(Method):
 
     def estimator(self, trials: Trials, shared: Estimator) -> Estimator:
         """Put a factor model in place of the shared noise estimate."""
+        if not shared.is_linear:  # its noise is that of a band, and no baseline's
+            return shared
         if isinstance(self.baseline, tuple | list):
             trials = replace(trials, baseline=_find_interval(trials, self.baseline))
             shared = baseline_estimator(trials, shared)

@@ -142,9 +142,7 @@ def patch_glrt(
     ``noise_cov="window"`` it is the published ratio, which favours larger patches.
     """
     options = Options.among(locals())
-    scan = prepare_patches(
-        epochs, forward, patches, PatchModel(fmin, fmax), alpha, options
-    )
+    scan = prepare_patches(epochs, forward, patches, PatchModel(), alpha, options)
     scores = scan.scores(statistics(scan.problem))
     winner = scan.patches[int(scores.argmax())]
     logger.info(f"The best of {len(scores)} patches is {describe(winner)}")
@@ -207,7 +205,7 @@ def image_patch(
             f"patch must be one Label, got {type(patch).__name__}. Choose one with "
             "patch_glrt, or join several with +."
         )
-    problem = prepare(PatchModel(fmin, fmax), epochs, forward, patch, options)
+    problem = prepare(PatchModel(), epochs, forward, patch, options)
     moments = local_inverse(
         model_of(problem), problem.sources, statistics(problem), alpha
     )

@@ -65,7 +65,7 @@ def mldf(
     the published likelihood ratio, and the dipole is at its peak.
     """
     options = Options.among(locals())
-    return localize(Mldf(fmin, fmax, rotating), inst, forward, label, options)
+    return localize(Mldf(rotating), inst, forward, label, options)
 
 
 @verbose

@@ -90,23 +90,8 @@ def find_sources(
     """
     max_sources = check_count("max_sources", max_sources, maximum=_MOST_SOURCES)
     check_type("noise_cov", noise_cov, mne.Covariance, type(None))
-    options = Options(
-        tmin=tmin,
-        tmax=tmax,
-        beamspace=beamspace,
-        noise_cov=noise_cov,
-        n_dipoles="auto",
-        bem=bem,
-        trans=trans,
-        rank=rank,
-        contrast=contrast,
-        induced=induced,
-        fmin=fmin,
-        fmax=fmax,
-        head_error=head_error,
-        subjects_dir=subjects_dir,
-    )
-    method = Mldf(fmin, fmax)
+    options = Options.among(locals(), n_dipoles="auto")
+    method = Mldf()
     problem = prepare(method, inst, forward, label, options)
     stats = statistics(problem)
     posterior = method.weigh_counts(

@@ -78,11 +78,10 @@ class InducedData(TimeCourses):
 
     def form_of(self, method: Method) -> Method:
         """Refuse the methods that need time courses."""
-        if method.has_own_estimator or method.turns:
-            name = "rotating=True" if method.turns else method.name
+        if method.turns:
             raise ValueError(
-                f"{name} needs a waveform that the epochs share, and so cannot take "
-                "induced=True. Use mldf with a fixed orientation, or find_sources."
+                "rotating=True needs a waveform that the epochs share, and so cannot "
+                "take induced=True. Use a fixed orientation, or find_sources."
             )
         return method
 

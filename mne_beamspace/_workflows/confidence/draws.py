@@ -50,10 +50,9 @@ def read_patches(
     if unknown := sorted(set(options) - set(signature(patch_glrt).parameters)):
         raise TypeError(f"{PATCH_METHOD} has no option {listing(unknown)}.")
     shared = dict(options)
-    model = PatchModel(shared.get("fmin"), shared.get("fmax"))
     alpha = shared.pop("alpha", signature(patch_glrt).parameters["alpha"].default)
     return prepare_patches(
-        epochs, forward, patches, model, alpha, Options(**shared), null
+        epochs, forward, patches, PatchModel(), alpha, Options(**shared), null
     )
 
 

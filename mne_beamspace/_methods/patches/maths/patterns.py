@@ -27,7 +27,7 @@ class PatchModel(Mldf):
 
     def published(self) -> Method:
         """Get the paper's form, in which each pattern has its own time course."""
-        return PublishedPatchModel(self.fmin, self.fmax, rotating=True)
+        return PublishedPatchModel(rotating=True)
 
     def prior_root(self, sources: Sources) -> Array:
         """Get the symmetric root of each moment's prior."""
