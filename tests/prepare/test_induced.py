@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mne_beamspace as mb
-from mne_beamspace._core.induced.evoked import independent, residuals
+from mne_beamspace._core.induced.evoked import independent
 from mne_beamspace._core.statistics import Trials
 from mne_beamspace.datasets._simulation import normal_gain
 from tests.helpers import error_mm, peak, visible_source
@@ -137,12 +137,12 @@ def test_against_another_condition(make, forward, label, source, other):
 
 def test_residuals_for_the_test_are_independent():
     """Each row of the identity stands for one epoch's own noise."""
-    precisions, first = np.array([1, 0.5, 1, 1, 0.8, 1]), np.arange(6) < 3
-    data = (np.eye(6) / np.sqrt(precisions))[:, None] + 7 * first[:, None, None]
-    trials = Trials(data, 1, slice(6), slice(0), first, precisions, first=first)
-    result = independent(residuals(trials))
-    rows = result.data[:, 0] * np.sqrt(result.precisions)[:, None]
-    np.testing.assert_allclose(rows @ rows.T, np.diag([1, 0, 1, 1, 0, 1]), atol=1e-3)
+    first = np.arange(6) < 3
+    data = np.eye(6)[:, None] + 7 * first[:, None, None]
+    trials = Trials(data, 1, slice(6), slice(0), first, np.ones(6), first=first)
+    result, counts = independent(data[None], trials, np.eye(1))
+    rows = result[0, counts == 1, 0]
+    np.testing.assert_allclose(rows @ rows.T, np.eye(4), atol=1e-9)
 
 
 def test_confidence(make, forward, label, source):

@@ -13,7 +13,12 @@ from scipy.special import expit, logsumexp, softmax
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.induced.changes import Comparison, compare
-from mne_beamspace._core.induced.filters import filter_bank, log_power, rhythm_spectra
+from mne_beamspace._core.induced.filters import (
+    filter_bank,
+    frequency_levels,
+    log_power,
+    rhythm_spectra,
+)
 from mne_beamspace._core.induced.spectra import Segments
 from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.noise.estimators import FixedNoise
@@ -181,10 +186,7 @@ def power_estimator(
     For a test there is one search, and nothing depends on the sides of the segments.
     """
     recorded, weights = segments.coefficients, precisions[segments.epochs]
-    levels = np.sqrt(
-        np.average(np.mean((noise.whitener @ recorded) ** 2, 1), 0, weights)
-    )
-    levels = np.maximum(levels, 0.1 * np.median(levels))  # trust no stop band
+    levels = frequency_levels(recorded, noise.whitener, weights)
     segments = replace(segments, coefficients=recorded / levels)
     pooled = scatter(segments.coefficients, weights)
     spectra = rhythm_spectra(recorded.shape[2])

@@ -25,21 +25,50 @@ def residuals(trials: Trials) -> Trials:
     return replace(trials, data=data)
 
 
-def independent(residuals: Trials) -> Trials:
-    """Free the residuals of their correlation, which exchanging them would undo.
+def less_average(segments: Array, trials: Trials, whitener: Array) -> Array:
+    """Get the residuals of ``(n_epochs, n_dims, n_freqs)`` segments of one time.
 
-    They sum to zero in each condition. A reflection turns them into one fewer that are
-    independent, each close to its own. The epoch that is spent keeps next to no weight.
+    An artifact in one epoch would pass through a plain average into all the others, as
+    a rise of power that they share. So a segment counts by its own noise.
     """
-    kept = residual_shares(residuals.precisions, residuals.conditions)
-    data = residuals.data * np.sqrt(kept)[:, None, None]
-    precisions = residuals.precisions.copy()
-    for group in residuals.conditions:
-        spent = group[precisions[group].argmin()]
-        size = np.sqrt(1 - kept[spent])
-        data[group] -= data[spent] * size / (1 + size)
-        precisions[spent] *= _SPENT
-    return replace(residuals, data=data, precisions=precisions)
+    weights = np.minimum(1 / _noise_levels(segments, trials, whitener), 1)
+    kept = residual_shares(weights, trials.conditions)[:, None, None]
+    return within_conditions(segments, weights, trials.conditions) / np.sqrt(kept)
+
+
+def independent(tiles: Array, trials: Trials, whitener: Array) -> tuple[Array, Array]:
+    """Get residuals that can be exchanged, and what each epoch counts for.
+
+    ``tiles`` holds such segments for several times. Residuals sum to zero in each
+    condition, and a reflection turns them into one fewer that are independent, each
+    close to its own. The epoch that is spent passes into the others, and so it is the
+    quietest. It counts for next to nothing.
+    """
+    levels = np.array([_noise_levels(tile, trials, whitener) for tile in tiles])
+    weights, groups = np.minimum(1 / levels, 1), trials.conditions
+    data = np.array([within_conditions(*own, groups) for own in zip(tiles, weights)])
+    counts = np.ones(len(trials.data))
+    for group in groups:
+        spent = group[levels[:, group].max(axis=0).argmin()]
+        size = np.sqrt(weights[:, spent] / weights[:, group].sum(axis=1))
+        data[:, group] -= data[:, [spent]] * (size / (1 + size))[:, None, None, None]
+        counts[spent] = _SPENT
+    return data, counts
+
+
+def _noise_levels(segments: Array, trials: Trials, whitener: Array) -> Array:
+    """Get the power of each segment's residual, over that of the median one."""
+    rough = whitener @ within_conditions(segments, trials.precisions, trials.conditions)
+    power = np.mean(rough**2, axis=(1, 2)) + 1e-300
+    return np.clip(power / np.median(power), _SPENT, 1 / _SPENT)
+
+
+def steadied(trials: Trials, whitener: Array, band: Band) -> Trials:
+    """Give the evoked response the same size in all the epochs."""
+    kept = residual_shares(trials.precisions, trials.conditions)[:, None, None]
+    data = trials.data.copy()
+    data[..., trials.window] -= np.sqrt(kept) * variability(trials, whitener, band)
+    return replace(trials, data=data)
 
 
 def variability(trials: Trials, whitener: Array, band: Band) -> Array:

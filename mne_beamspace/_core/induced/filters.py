@@ -1,5 +1,7 @@
 """The noise around a band, and a bank of spatial filters that adapt to it."""
 
+from itertools import product
+
 import numpy as np
 
 from mne_beamspace._core import Array
@@ -7,10 +9,12 @@ from mne_beamspace._core.induced.spectra import Limits, count_epochs, noise_samp
 from mne_beamspace._core.kernel import Sources, project, safe_inverse
 from mne_beamspace._core.noise.estimators import NOISE_FLOOR, FixedNoise
 from mne_beamspace._core.noise.shrinkage import fit_target, scatter, shrunk_whitener
+from mne_beamspace._core.noise.temporal import apply
 from mne_beamspace._core.rank import spectrum
 from mne_beamspace._core.statistics import Trials
 
 _LOADING = 0.05  # of the noise's mean eigenvalue, as is usual for LCMV
+_BLOCK = 512  # coefficients and filters whose products fit in the processor's cache
 
 
 def band_noise(
@@ -23,6 +27,12 @@ def band_noise(
     cov += NOISE_FLOOR * np.trace(cov) / len(cov) * np.eye(len(cov))
     target, known = fit_target(cov, n_samples, background, given)
     return FixedNoise(shrunk_whitener(cov, n_samples, target), n_samples + known)
+
+
+def frequency_levels(coefficients: Array, whitener: Array, weights: Array) -> Array:
+    """Get the size of the whitened segments at each frequency."""
+    levels = np.sqrt(np.average(np.mean((whitener @ coefficients) ** 2, 1), 0, weights))
+    return np.maximum(levels, 0.1 * np.median(levels))  # trust no stop band
 
 
 def filter_bank(sources: Sources, whitener: Array, pooled: Array) -> Array:
@@ -68,7 +78,9 @@ def log_power(filters: Array, coefficients: Array, spectra: Array) -> Array:
     size = np.abs(filters).max() or 1.0  # single precision has too short a range
     columns = (filters.T / size).astype(np.float32)
     power = np.empty((len(coefficients), len(spectra), len(filters)), np.float32)
-    for out, segment in zip(power, coefficients):
-        outputs = (size * segment.T).astype(np.float32) @ columns
-        out[:] = spectra.astype(np.float32) @ np.square(outputs, out=outputs)
-    return np.log1p(power, out=power)
+    rows = (size * coefficients.swapaxes(1, 2)).astype(np.float32, order="C")
+    step, spectra = -(-_BLOCK // rows.shape[1]), spectra.astype(np.float32)
+    for i, j in product(range(0, len(rows), step), range(0, len(filters), _BLOCK)):
+        outputs = apply(rows[i : i + step], columns[:, j : j + _BLOCK])
+        power[i : i + step, :, j : j + _BLOCK] = spectra @ np.square(outputs, outputs)
+    return np.log(np.add(power, 1, power), power)  # several times faster than log1p

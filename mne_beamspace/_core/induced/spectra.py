@@ -1,11 +1,13 @@
 """Cut the epochs into the segments whose power is compared, and whiten them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import signal
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.induced.evoked import independent
 from mne_beamspace._core.noise import temporal
 from mne_beamspace._core.noise.contrast import residual_shares
 from mne_beamspace._core.statistics import Trials
@@ -32,16 +34,20 @@ class Segments:
         1 for those whose power is added, and -1 for those whose power is subtracted.
     worth : ndarray, shape (n_segments,)
         What each counts for: less than 1 if it overlaps another, or shares an average.
+    counts : ndarray, shape (n_epochs,) | float
+        A factor on each epoch's weight.
     """
 
     coefficients: Array
     epochs: Array
     sides: Array
     worth: Array
+    counts: Array | float = 1.0
 
     def shares(self, weights: Array) -> Array:
         """Get the ``(2, n_segments)`` weights that average each side's segments."""
-        shares = weights[self.epochs] * np.array([self.sides > 0, self.sides < 0])
+        sides = np.array([self.sides > 0, self.sides < 0])
+        shares = (weights * self.counts)[self.epochs] * sides
         return shares / shares.sum(axis=1, keepdims=True)
 
 
@@ -50,48 +56,58 @@ def shortest(band: Limits) -> float:
     return 1 / min(band[0], band[1] - band[0])
 
 
-def cut(trials: Trials, band: Limits, paired: bool) -> Segments:
-    """Set the window against the baseline or, in a contrast, against other epochs'.
-
-    If ``paired``, each epoch gives one segment to each side, so that they can be
-    exchanged. Of the longer side, the epochs then take different parts.
-    """
+def cut(trials: Trials, band: Limits) -> Segments:
+    """Set the window against the baseline or, in a contrast, against other epochs'."""
     n_epochs = len(trials.data)
-    if trials.first is None:
-        parts = {1: trials.window, -1: trials.baseline}
-        signs = np.ones(n_epochs)
-    else:
-        parts, signs = {1: trials.window}, np.where(trials.first, 1.0, -1.0)
-    length = min(part.stop - part.start for part in parts.values())
+    signs = np.ones(n_epochs) if trials.first is None else np.where(trials.first, 1, -1)
     worth = residual_shares(trials.precisions, trials.conditions)
     columns = []
-    for side, part in parts.items():
-        epochs, starts, own = _lay_out(part, length, n_epochs, paired)
-        pieces = [trials.data[j, :, i : i + length] for j, i in zip(epochs, starts)]
-        coefficients = in_band(np.array(pieces), trials.sfreq, band) / np.sqrt(length)
+    for side, tiles, own in _tiles(trials, band):
+        epochs = np.tile(np.arange(n_epochs), len(tiles))
+        coefficients = tiles.reshape(-1, *tiles.shape[2:])
         columns.append(
             (coefficients, epochs, side * signs[epochs], own * worth[epochs])
         )
     return Segments(*(np.concatenate(column) for column in zip(*columns)))
 
 
-def _lay_out(
-    part: slice, length: int, n_epochs: int, paired: bool
-) -> tuple[Array, Array, float]:
-    """Get each segment's epoch and start, and the share of it that is its own."""
-    room = (part.stop - part.start) / length
-    count = 1 if paired else int(np.ceil(room - _SPARE))
-    places = np.linspace(0, 1, n_epochs if count == 1 else count)
-    starts = np.resize(part.start + (room - 1) * length * places, n_epochs * count)
-    epochs = np.repeat(np.arange(n_epochs), count)
-    return epochs, starts.round().astype(int), min(room / count, 1)
+def cut_for_test(residuals: Trials, band: Limits, whitener: Array) -> Segments:
+    """Give each side one segment of each epoch, so that they can be exchanged.
+
+    Of the longer side, the epochs take different parts. In a contrast, it is the test
+    that assigns the sides.
+    """
+    sides, tiles, _ = zip(*_tiles(residuals, band))
+    kept = residual_shares(residuals.precisions, residuals.conditions)
+    data = np.concatenate(tiles) * np.sqrt(kept)[:, None, None]
+    data, counts = independent(data, residuals, whitener)
+    epochs, signs = np.tile(range(len(kept)), len(sides)), np.repeat(sides, len(kept))
+    later = epochs % len(tiles[-1]) + len(tiles[0])
+    picks = np.where(signs > 0, epochs % len(tiles[0]), later)
+    return Segments(data[picks, epochs], epochs, signs, np.ones(len(signs)), counts)
+
+
+def _tiles(trials: Trials, band: Limits) -> Iterator[tuple[float, Array, float]]:
+    """Yield each side's sign, its segments by time and epoch, and their own share."""
+    parts = {1.0: trials.window}
+    if trials.first is None:
+        parts[-1.0] = trials.baseline
+    length = min(part.stop - part.start for part in parts.values())
+    for side, part in parts.items():
+        room = (part.stop - part.start) / length
+        count = int(np.ceil(room - _SPARE))
+        starts = np.linspace(part.start, part.stop - length, count).round().astype(int)
+        pieces = np.array([trials.data[..., i : i + length] for i in starts])
+        tiles = in_band(pieces, trials.sfreq, band) / np.sqrt(length)
+        yield side, tiles, min(room / count, 1)
 
 
 def in_band(data: Array, sfreq: float, band: Limits) -> Array:
     """Taper the last axis, and get its cosine coefficients in a band."""
     length = data.shape[-1]
     taper = signal.windows.tukey(length + 2, _TAPER)[1:-1]
-    tapered = (data - np.average(data, -1, taper)[..., None]) * taper
+    tapered = data - (data @ taper / taper.sum())[..., None]
+    tapered *= taper
     picks = _bins(length, sfreq, band)
     return temporal.cosine_transform(tapered, picks) / np.sqrt(np.mean(taper**2))
 

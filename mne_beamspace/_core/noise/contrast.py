@@ -47,10 +47,10 @@ def differences(trials: Trials, first: Array) -> Trials:
 
 def within_conditions(data: Array, precisions: Array, groups: list[Array]) -> Array:
     """Subtract from each epoch the weighted average of its condition."""
-    residuals = np.empty_like(data)
-    for group in groups:
-        residuals[group] = data[group] - np.average(data[group], 0, precisions[group])
-    return residuals
+    members = np.array([np.bincount(group, minlength=len(data)) for group in groups])
+    shares = members * precisions / (members @ precisions)[:, None]
+    averages = np.tensordot(shares, data, 1)[members.argmax(axis=0)]
+    return np.subtract(data, averages, out=averages)
 
 
 def residual_shares(precisions: Array, groups: list[Array]) -> Array:

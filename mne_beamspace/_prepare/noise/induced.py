@@ -9,7 +9,7 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.induced import spectra
 from mne_beamspace._core.induced.estimator import power_estimator
-from mne_beamspace._core.induced.evoked import independent, residuals, variability
+from mne_beamspace._core.induced.evoked import residuals, variability
 from mne_beamspace._core.induced.filters import band_noise
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.noise.screening import weigh_epochs, without_artifacts
@@ -62,7 +62,7 @@ class InducedData(TimeCourses):
     ) -> "InducedData":
         """Check that the data can show a change of power in this band."""
         limits = _check_band(band, data.sfreq)
-        _check_counts(len(data.data), first)
+        check_counts(len(data.data), first)
         _check_length(
             "window", data.window, data, limits, "Set tmin and tmax further apart"
         )
@@ -116,15 +116,13 @@ class InducedData(TimeCourses):
         noise = band_noise(trials, self.band, data.anatomy.background, given)
         locked = variability(trials_of(data), noise.whitener, self.band)
         trials.data[..., trials.window] -= locked
-        trials = independent(trials) if self.null else trials
-        segments = spectra.cut(trials, self.band, paired=self.null)
+        if self.null:
+            segments = spectra.cut_for_test(trials, self.band, noise.whitener)
+        else:
+            segments = spectra.cut(trials, self.band)
         other = "the baseline" if self.first is None else "the other condition"
         low, high = self.band
         decide("Induced", f"Comparing the power at {low:g} to {high:g} Hz with {other}")
-        if self.null:
-            segments = replace(segments, worth=np.ones(len(segments.worth)))
-        if self.null and self.first is not None:  # the test assigns the conditions
-            segments = replace(segments, sides=np.ones(len(segments.sides)))
         model = data.sources, data.anatomy.background
         return power_estimator(segments, noise, *model, trials.precisions, self.null)
 
@@ -152,7 +150,8 @@ def _check_band(band: Band, sfreq: float) -> spectra.Limits:
     return float(low), float(high)
 
 
-def _check_counts(n_epochs: int, first: Array | None) -> None:
+def check_counts(n_epochs: int, first: Array | None) -> None:
+    """Refuse a condition whose only epoch is its average."""
     if (n_epochs if first is None else min(first.sum(), (~first).sum())) < 2:
         raise ValueError(
             "In a single epoch, induced activity cannot be told from the evoked "
