@@ -25,6 +25,7 @@ from mne_beamspace._workflows.brain.api import scan_brain
 from mne_beamspace._workflows.confidence.bootstrap import bootstrap
 from mne_beamspace._workflows.confidence.permutation import permutation_test
 from mne_beamspace._workflows.confidence.result import Bootstrap
+from mne_beamspace._workflows.rhythms.api import scan_rhythms
 
 __version__ = _version("mne-beamspace")
 
@@ -57,6 +58,7 @@ __all__ = [
     "read_source_model",
     "saffire",
     "scan_brain",
+    "scan_rhythms",
     "self_calibrate",
     "taylor_beamformer",
     "viz",

@@ -91,3 +91,20 @@ brain = mb.viz.plot_localization(
 # %%
 # With both keywords, the power in the window is compared between the two conditions.
 # :doc:`/methods/contrasts` lists what each comparison assumes.
+#
+# If the band and the time are not known
+# --------------------------------------
+# Picking them by eye would make a test circular. ``scan_rhythms`` tries all places,
+# times and bands, and corrects its p-values for that.
+
+changes, p_values = mb.scan_rhythms(epochs, forward, n_permutations=200, rng=0)
+for band, change in changes.items():
+    p = p_values[band].data.min()
+    print(f"{band}: the largest fall is {change.data.min():.1f} dB, least p = {p:.3f}")
+
+# %%
+# Each map is a plain source estimate with a time axis. A report lists the peaks, and
+# outlines when and in which band each place changes.
+
+report = mne.Report(title="Rhythms")
+mb.viz.add_to_report(report, changes, p_values, title="Against the baseline")

@@ -95,13 +95,11 @@ def permutation_test(
     there: a strong one also shows at the neighbours, and from outside the region.
     """
     check_instance(epochs, mne.BaseEpochs)
-    # Few epochs have few patterns, however many are asked for.
-    most = np.inf if 2 ** (len(epochs.events) - 1) <= MAX_DRAWS else MAX_DRAWS
-    limit, seed = check_count("n_permutations", n_permutations, 2, most), make_seed(rng)
+    limit, seed = check_limit(epochs, n_permutations), make_seed(rng)
     setup = _patch_test if method == PATCH_METHOD else partial(_source_test, method)
     test = setup(epochs, forward, label, options)
     flips = patterns_for(test.flipper.trials, limit, seed)
-    _report(flips)
+    report_patterns(flips)
     task = MaximumTask(flips, test.flipper, test.scores)
     maxima = map_draws(task, len(flips), n_jobs, "Permuting")
     observed = task.map(0)
@@ -156,7 +154,14 @@ def _patch_test(
     return _Test.of(patches.problem, patches.bases, patches.to_stc)
 
 
-def _report(flips: Flips) -> None:
+def check_limit(epochs: mne.BaseEpochs, n_permutations: int) -> int:
+    """Check the count. Few epochs have few patterns, however many are asked for."""
+    most = np.inf if 2 ** (len(epochs.events) - 1) <= MAX_DRAWS else MAX_DRAWS
+    return check_count("n_permutations", n_permutations, 2, most)
+
+
+def report_patterns(flips: Flips) -> None:
+    """Say how many patterns are used, and warn if they are too few for a test."""
     kind = "all" if flips.exhaustive else "a random"
     logger.info(f"Using {kind} {len(flips)} {flips.name}")
     if flips.least_p_value > _USUAL_LEVEL:

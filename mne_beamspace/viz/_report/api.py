@@ -9,14 +9,15 @@ from mne_beamspace._solve.results import SourceMap
 from mne_beamspace._utils.checks import check_type
 from mne_beamspace._utils.logging import Verbose, verbose
 from mne_beamspace._workflows.confidence.result import Bootstrap
+from mne_beamspace._workflows.rhythms.api import Maps
 from mne_beamspace.viz._report.result import read_result
 
 
 @verbose
 def add_to_report(
     report: "mne.Report",
-    stc: SourceMap | SourceModel | Bootstrap | None,
-    dipoles: Dipoles | mne.Label | mne.Evoked | SourceMap = None,
+    stc: SourceMap | SourceModel | Bootstrap | Maps | None,
+    dipoles: Dipoles | mne.Label | mne.Evoked | SourceMap | Maps = None,
     forward: mne.Forward | None = None,
     *,
     inst: mne.BaseEpochs | mne.Evoked | mne.Covariance | None = None,
@@ -36,9 +37,9 @@ def add_to_report(
     ----------
     report : mne.Report
         The report, which is changed in place. A section of the same title is replaced.
-    stc : source estimate | SourceModel | Bootstrap | None
+    stc : source estimate | SourceModel | Bootstrap | dict | None
         The result, or the first part of it. ``None`` is for dipoles without a map.
-    dipoles : list of mne.Dipole | mne.Dipole | mne.Label | mne.Evoked | None
+    dipoles : list of mne.Dipole | mne.Dipole | mne.Label | mne.Evoked | dict | None
         The second part of the result, if it has one: dipoles, the best patch, the
         field of an imaged patch, or the p-values of a test.
     forward : mne.Forward | None
@@ -67,12 +68,18 @@ def add_to_report(
     --------
     >>> add_to_report(report, model)  # doctest: +SKIP
     >>> add_to_report(report, stc, dipoles)  # doctest: +SKIP
+    >>> add_to_report(report, *scan_rhythms(epochs))  # doctest: +SKIP
     """
-    from mne_beamspace.viz._report import pictures, section, tables
+    from mne_beamspace.viz._report import pictures, rhythms, section, tables
 
     check_type("report", report, mne.Report)
     check_type("inst", inst, mne.BaseEpochs, mne.Evoked, mne.Covariance, type(None))
     subjects_dir = subjects_dir or report.subjects_dir
+    if isinstance(stc, dict):
+        tests = dipoles if p_values is None else p_values
+        with mne.use_log_level("error"):
+            rhythms.add_rhythms(report, stc, tests, forward, title, subjects_dir)
+        return
     result = read_result(stc, dipoles, forward, subjects_dir, bootstrap, p_values)
     missing: list[str] = []
     details: list[section.Item] = []

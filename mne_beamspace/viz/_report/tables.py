@@ -1,11 +1,12 @@
 """The text of a section: the answer, the sources, and how they came about."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from html import escape
 from typing import Any
 
 import numpy as np
 
+from mne_beamspace._solve.record import Record
 from mne_beamspace._utils.html import html_box, html_grid, html_table
 from mne_beamspace.viz._report.facts import (
     CRITERIA,
@@ -30,16 +31,18 @@ _LEGEND = (
 
 def write_summary(result: Result) -> str:
     """Write the answer and the warnings, which are all that is read at first."""
-    first, *others = _answer(result)
-    warnings = result.record.log.warnings if result.record.log else []
-    head = (
-        "The brain is a template, and not this person's. "
-        * result.record.grid.on_template
-    )
+    return summarize(result.record, _answer(result))
+
+
+def summarize(record: Record, answer: Iterable[str], table: str = "") -> str:
+    """Lay out an answer's first sentence, its other lines, and the warnings."""
+    first, *others = answer
+    warnings = record.log.warnings if record.log else []
+    head = "The brain is a template, and not this person's. " * record.grid.on_template
     items = "".join(f"<li>{escape(line)}</li>" for line in others)
     return (
         f'<p class="lead fw-normal mb-1">{escape(first)}</p><ul>{items}</ul>'
-        f"{html_box('Warnings', warnings, 'warning')}"
+        f"{html_box('Warnings', warnings, 'warning')}{table}"
         f'<p class="text-muted small mb-0">{head}{_NOTICE}</p>'
     )
 

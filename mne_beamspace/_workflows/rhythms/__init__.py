@@ -1,0 +1,1 @@
+"""Changes of power, where the band and the time are not known."""

@@ -1,0 +1,1 @@
+"""Power in moving windows, and its test."""
