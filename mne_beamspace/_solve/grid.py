@@ -87,10 +87,6 @@ class Grid:
         """Whether the brain is fsaverage, scaled or not, and not the person's own."""
         return self.in_mni or self.n_vertices[:2] == [_N_FSAVERAGE] * 2
 
-    def whole(self) -> "Grid":
-        """Cover all the points."""
-        return replace(self, scanned=np.arange(len(self.positions)))
-
     def to_mri(self, points: Any, move: bool = True) -> Array:
         """Transform positions, or else directions, from head to MRI coordinates."""
         points = np.reshape(points, (-1, 3))
@@ -113,7 +109,7 @@ class Grid:
 
     def find(self, stc: Any) -> Array:
         """Mask the points that a scalar or vector estimate has; refuse any others."""
-        vertices = self.whole().scanned_vertices()
+        vertices = replace(self, scanned=np.arange(len(self.parts))).scanned_vertices()
         inside = np.concatenate([np.isin(*own) for own in zip(vertices, stc.vertices)])
         on_cortex = isinstance(stc, mne.SourceEstimate | mne.VectorSourceEstimate)
         if (

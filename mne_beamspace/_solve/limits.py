@@ -55,13 +55,9 @@ class LimitEstimator:
 
     def __call__(self, stats: Statistics, course: TimeCourse, mass: Array) -> Limits:
         """Get a dipole's limits from its posterior, with any others nulled."""
-        problem, variance, turns = (
-            self.problem,
-            self.variance,
-            self.problem.method.turns,
-        )
+        problem, turns = self.problem, self.problem.method.turns
         posterior = position_posterior(problem, course.dipole, mass)
-        noise = variance
+        noise = variance = self.variance
         if not problem.shared.is_linear:  # the amplitude is the root of what was fitted
             field = stats.whitener @ course.dipole.field
             fitted = np.linalg.norm(field @ stats.signal) / (field @ field)

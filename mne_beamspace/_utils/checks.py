@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,12 @@ def check_count(
     if int(value) > maximum:
         raise ValueError(f"{name} must be at most {maximum:,}, got {value}.")
     return int(value)
+
+
+def check_level(level: Any) -> None:
+    """Refuse what is no probability of a region."""
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise ValueError(f"level must lie between 0 and 1, got {level!r}.")
 
 
 def check_memory(

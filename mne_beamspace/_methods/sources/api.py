@@ -55,29 +55,16 @@ def find_sources(
     ----------
     inst : mne.Epochs | mne.Evoked
         The data.
-    {forward}
-    {label}
-    {window}
-    {beamspace}
     noise_cov : mne.Covariance | None
         A covariance of single trials, which is trusted as far as the data's own noise
         agrees with it. ``None`` estimates the noise from the data alone.
     max_sources : int
         The most sources to consider, up to 30.
-    {bem}
-    {rank}
-    {contrast}
-    {induced}
-    fmin, fmax : float | None
-        The band of the response in Hz, which ``induced`` needs. Without either, a
-        smooth response is favoured as far as the data agree.
-    {head_error}
     subjects_dir : path-like | None
         The FreeSurfer subjects' folder, for MNI positions and anatomical names in a
         person's own brain. ``None`` is MNE's ``SUBJECTS_DIR``.
     rng : int | numpy.random.Generator | None
         Not used, as the result involves no chance.
-    %(verbose)s
 
     Returns
     -------

@@ -1,7 +1,6 @@
 """The result of find_sources, and its file."""
 
 from functools import cached_property
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -14,7 +13,7 @@ from mne_beamspace._solve.atlas import describe_parts
 from mne_beamspace._solve.grid import SourceMap
 from mne_beamspace._solve.record import Record
 from mne_beamspace._solve.record_file import from_plain, to_plain
-from mne_beamspace._utils.checks import check_count
+from mne_beamspace._utils.checks import check_count, check_level
 from mne_beamspace._utils.html import html_table
 from mne_beamspace._utils.logging import Verbose, verbose
 from mne_beamspace._utils.storage import FileFormat, PathLike
@@ -100,7 +99,7 @@ class SourceModel:
         radii : ndarray, shape (n_dipoles,)
             In metres. They allow for the noise, the grid and ``head_error``.
         """
-        _check_level(level)
+        check_level(level)
         return self._record.radii(level)
 
     def region(
@@ -124,7 +123,7 @@ class SourceModel:
         """
         self._check_not_empty()
         check_count("index", index, -len(self.dipoles), len(self.dipoles) - 1)
-        _check_level(level)
+        check_level(level)
         record, inside = self._record, self._record.credible_set(index, level)
         grid, sources = record.grid, record.grid.scanned[inside]
         if not all(grid.hemispheres[part] for part in grid.parts[sources]):
@@ -188,7 +187,7 @@ class SourceModel:
         """
         from mne_beamspace._draw.sources import plot_sources
 
-        _check_level(level)
+        check_level(level)
         return plot_sources(self._record, level, show)
 
     @verbose
@@ -266,8 +265,3 @@ def read_source_model(fname: PathLike, verbose: Verbose = None) -> SourceModel:
         The model.
     """
     return _FORMAT.read(fname, lambda file: SourceModel._of(from_plain(file["record"])))
-
-
-def _check_level(level: float) -> None:
-    if not isinstance(level, Real) or not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, got {level!r}.")

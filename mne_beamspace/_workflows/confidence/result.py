@@ -8,6 +8,7 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._solve.results import SourceMap
+from mne_beamspace._utils.checks import check_level
 from mne_beamspace._utils.html import html_table
 from mne_beamspace._workflows.confidence.maths.resampling import confidence_radius
 
@@ -83,8 +84,7 @@ class Bootstrap:
             grid's spacing. Errors of the head model and of the coregistration are not
             included.
         """
-        if not isinstance(level, Real) or not 0 < level < 1:
-            raise ValueError(f"level must lie between 0 and 1, got {level!r}.")
+        check_level(level)
         return _plain(confidence_radius(self._distances(), level, self._spacing))
 
     def fraction_within(self, distance: float = 0.01) -> float | Array:
