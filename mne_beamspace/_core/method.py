@@ -19,6 +19,7 @@ class Method(Scanner):
     maps_posterior = False  # whether the user sees probabilities in place of the values
     picks_from_scan = True  # whether a single dipole is just the choice from one scan
     has_own_estimator = False
+    keeps_order = False  # of its dipoles, or else the strongest comes first
 
     def published(self) -> "Method":
         """Get the form that the paper has, for ``noise_cov="window"``."""

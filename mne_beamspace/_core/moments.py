@@ -39,7 +39,10 @@ class TimeCourse:
 
 
 def fit_time_courses(
-    stats: Statistics, dipoles: Sequence[Found], rotating: bool = False
+    stats: Statistics,
+    dipoles: Sequence[Found],
+    rotating: bool = False,
+    keep_order: bool = False,
 ) -> list[TimeCourse]:
     """Fit all dipoles at once by whitened least squares, and put the strongest first.
 
@@ -67,7 +70,7 @@ def fit_time_courses(
         amplitude = stats.amplitude(amplitude, unmixing[part] @ stats.whitener)
         courses.append(TimeCourse(dipole, orientation, amplitude, gof, misfit, n_free))
     energies = [np.sum((fields[part].T @ weights[part]) ** 2) for part in parts]
-    return [courses[i] for i in np.argsort(energies)[::-1]]
+    return courses if keep_order else [courses[i] for i in np.argsort(energies)[::-1]]
 
 
 def goodness_of_fit(data: Array, residual: Array) -> Array:

@@ -36,7 +36,7 @@ class _PreparedSources(Sources):
 def prepare_for(sources: Sources, whitener: Array) -> Sources:
     """Do once the part of :func:`weigh_sources` that is the same for every signal."""
     identity = np.eye(len(whitener))
-    unit = project(sources.gain, whitener, identity, _dipole_prior(sources))
+    unit = project(sources.gain, whitener, identity, dipole_prior(sources))
     plain = {
         field.name: getattr(sources, field.name)
         for field in fields(Sources)
@@ -179,7 +179,7 @@ def project_with_prior(
         coordinates = flat.reshape(len(sources), -1, signal.shape[1])
         return replace(sources.unit, coordinates=coordinates)
     gram, cross = sources.products(whitener, signal, nulled)
-    return Projection.of(gram, cross, _dipole_prior(sources))
+    return Projection.of(gram, cross, dipole_prior(sources))
 
 
 def _median(values: Array) -> float:
@@ -199,7 +199,8 @@ def prior_root(sources: Sources, prefers: Array, otherwise: float) -> Array:
     return across * np.eye(normals.shape[1]) + (1 - across) * outer
 
 
-def _dipole_prior(sources: Sources) -> Array:
+def dipole_prior(sources: Sources) -> Array:
+    """Get the symmetric root of the prior covariance of a dipole's moment."""
     return prior_root(sources, np.asarray(sources.normals.any(axis=1)), 1 / 3)
 
 

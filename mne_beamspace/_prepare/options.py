@@ -27,6 +27,7 @@ class Options:
     beamspace: BeamspaceLike = "auto"
     noise_cov: NoiseLike = None
     n_dipoles: int | str = 1
+    symmetric: bool = False
     bem: BemLike = None
     trans: TransLike = None
     rank: Rank = None

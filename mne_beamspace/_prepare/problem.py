@@ -16,6 +16,7 @@ from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._core.rank import spectrum
 from mne_beamspace._core.search import most_dipoles
 from mne_beamspace._core.statistics import Estimator, Trials
+from mne_beamspace._prepare.constraints import constrained
 from mne_beamspace._prepare.inputs import Inputs, Instance, read_inputs
 from mne_beamspace._prepare.lattice import HeadModel
 from mne_beamspace._prepare.lead_fields import Region
@@ -111,7 +112,9 @@ def prepare(
     if null:
         inputs = replace(inputs, noise=inputs.noise.for_test())
     head = read_head(inputs, options)
-    return make_problem(inputs.noise.form_of(method), inputs, options.n_dipoles, head)
+    method = inputs.noise.form_of(method)
+    method, n_dipoles = constrained(method, inputs.region, label, options)
+    return make_problem(method, inputs, n_dipoles, head)
 
 
 def read_head(inputs: Inputs, options: Options) -> HeadModel | None:

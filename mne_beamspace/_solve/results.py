@@ -112,7 +112,8 @@ def make_dipole(
 
 def make_results(problem: Problem, stats: Statistics, fit: Fit) -> Localization:
     """Fit the time courses, warn of what may be wrong, and build the MNE objects."""
-    courses = fit_time_courses(stats, fit.dipoles, problem.method.turns)
+    method = problem.method
+    courses = fit_time_courses(stats, fit.dipoles, method.turns, method.keeps_order)
     evidence = _evidence(problem, stats, fit, courses)
     ordered = replace(fit, dipoles=[course.dipole for course in courses])
     check_fit(problem, stats, ordered)

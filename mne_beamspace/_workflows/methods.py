@@ -36,6 +36,7 @@ def make_method(
     check_choice("method", name, sorted([*METHODS, *also]))
     own = {field.name for field in fields(METHODS[name]) if not field.kw_only}
     shared = set(signature(music).parameters) & {item.name for item in fields(Options)}
+    shared |= {"symmetric"} if name == "mldf" else set()
     if unknown := sorted(set(keywords) - own - shared):
         raise TypeError(f"{name} has no option {listing(unknown)}.")
     method = METHODS[name](**{k: v for k, v in keywords.items() if k in own})

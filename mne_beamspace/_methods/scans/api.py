@@ -38,6 +38,7 @@ def mldf(
     fmin: float | None = None,
     fmax: float | None = None,
     rotating: bool = False,
+    symmetric: bool = False,
     head_error: float | None = None,
     verbose: Verbose = None,
 ) -> Localization:
@@ -49,9 +50,16 @@ def mldf(
     ----------
     inst : mne.Epochs | mne.Evoked
         The data.
-    {n_dipoles_auto}
+    n_dipoles : int | "auto" | "each"
+        The number of sources, which ``"auto"`` counts. Several are found in turn and
+        then refitted jointly. ``"each"`` fits one in each region of the list ``label``,
+        and returns them in that order.
     rotating : bool
         Whether the orientation may change over the window.
+    symmetric : bool
+        Whether to fit two dipoles at places that mirror each other to within some
+        millimetres, and return the left one first. Their orientations and time courses
+        are free. ``label`` must cover both sides.
 
     Returns
     -------

@@ -74,6 +74,8 @@ def scan_brain(
             f"scan_brain takes a list as labels. For one label, call {method}."
         )
     localizer, shared = make_method(method, options)
+    if shared.symmetric or shared.n_dipoles == "each":
+        raise ValueError("For symmetric=True or n_dipoles='each', call mldf itself.")
     inputs = _read(localizer, inst, forward, labels, shared)
     head = read_head(inputs, shared)
     search = Search.of(inputs.noise.form_of(localizer), inputs, shared.n_dipoles)

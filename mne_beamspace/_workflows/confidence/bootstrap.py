@@ -179,7 +179,7 @@ def _dipole_task(problem: Problem, plan: _Plan) -> DipoleTask:
     fit = method.locate(stats, sources, count_dipoles(problem, stats))
     for message in fit.warnings:
         warn(message)
-    courses = fit_time_courses(stats, fit.dipoles, method.turns)
+    courses = fit_time_courses(stats, fit.dipoles, method.turns, method.keeps_order)
     reference = np.array([course.dipole.position for course in courses])
     return DipoleTask(resamples, method, sources, reference)
 
