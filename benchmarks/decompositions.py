@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
 from . import people
-from .wrong_head import memory, setup, wrong_head
+from .wrong_head import memory, wrong_head
 
 N_PLANTED = 4  # single sources, and as many pairs, in each recording
 NOISY_ELECTRODE = "CP3"
@@ -67,13 +67,3 @@ def with_sources(person, seed):
     match = np.abs(np.corrcoef(courses, found)[: len(courses), len(courses) :])
     places = [*(head.positions[g] for g in groups), np.zeros((0, 3))]
     return ica, [(m.argmax(), p) for m, p in zip(match, places) if m.max() > 0.7]
-
-
-@memory.cache
-def fit_dipole(maps):
-    """Fit ``(n_channels, n_maps)`` as DIPFIT does: positions, and residual variances."""
-    info, _, bem, _ = setup("eeg")
-    evoked = mne.EvokedArray(1e-5 * maps / maps.std(axis=0), info)
-    trans = people.motor_forward()["mri_head_t"]
-    dipole = mne.fit_dipole(evoked, mne.make_ad_hoc_cov(info), bem, trans, min_dist=1)[0]
-    return dipole.pos, 100 - dipole.gof

@@ -10,6 +10,7 @@ from mne_beamspace._methods.beamspace.api import (
 )
 from mne_beamspace._methods.calibration.api import calibrate, self_calibrate
 from mne_beamspace._methods.calibration.taylor import taylor_beamformer
+from mne_beamspace._methods.components.api import fit_components
 from mne_beamspace._methods.filters.api import make_dics, make_lcmv
 from mne_beamspace._methods.instants.api import fit_events, fit_moving
 from mne_beamspace._methods.nsefaloc.api import nsefaloc
@@ -39,6 +40,7 @@ __all__ = [
     "datasets",
     "expand",
     "find_sources",
+    "fit_components",
     "fit_events",
     "fit_moving",
     "gmusic",

@@ -42,16 +42,21 @@ def constrained(
             f"symmetric=True fits one pair, so n_dipoles={options.n_dipoles!r} has no "
             "meaning. Leave it out."
         )
-    mirror = mirror_of(region)
-    if len(mirror.partners[0]) == 0:
-        raise ValueError(
-            f"The region {region.name} holds no mirrored places. With symmetric=True, "
-            "give a region on each side, or none."
-        )
-    return MirroredMldf(**vars(method), mirror=mirror), 2
+    return MirroredMldf(**vars(method), mirror=mirror_of(region)), 2
 
 
 def mirror_of(region: Region) -> Mirror:
+    """Get the prior on a region's mirrored pairs, and refuse one that has none."""
+    mirror = Mirror(region.positions, *_midplane(region))
+    if len(mirror.partners[0]) == 0:
+        raise ValueError(
+            f"The region {region.name} holds no mirrored places. A pair needs sources "
+            "on both sides: add the other side, or pass symmetric=False."
+        )
+    return mirror
+
+
+def _midplane(region: Region) -> tuple[Array, Array]:
     """Find the midplane: that of the anatomy where it is known, or else the head's."""
     src, to_head = region.forward["src"], region.forward["mri_head_t"]["trans"]
     cortex = {part["id"]: part["rr"] for part in src if part["type"] == "surf"}
@@ -64,7 +69,7 @@ def mirror_of(region: Region) -> Mirror:
         plane, ends = "through the nasion", np.array([[-1.0, 0, 0], [1, 0, 0]])
     decide("Symmetry", f"Mirroring in the midplane {plane}")
     across = ends[1] - ends[0]
-    return Mirror(region.positions, ends.mean(axis=0), across / np.linalg.norm(across))
+    return ends.mean(axis=0), across / np.linalg.norm(across)
 
 
 def _members(region: Region, label: RegionLike) -> tuple[Array, ...]:

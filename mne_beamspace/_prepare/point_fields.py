@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull
 from mne_beamspace._core import Array
 from mne_beamspace._prepare.channels import channel_types, indices_of
 
+_SCALP = 0.3  # siemens per metre
 _BOUNDLESS = 1e3  # metres; the surface of a conductor this large adds no field
 
 
@@ -55,6 +56,21 @@ def point_fields(
     secondary = np.einsum("vx,vxc->cv", normals, primary[len(points) :])
     potentials = _potentials(points, vertices) * _per_vertex(bem, "source_mult")
     return primary[: len(points)] - potentials @ (secondary @ bem["solution"]).T
+
+
+def boundless_fields(info: mne.Info, names: list[str], points: Array) -> Array:
+    """Get the ``(n_points, 3, n_channels)`` MEG fields of points anywhere in a head."""
+    meg = mne.pick_types(info, meg=True, ref_meg=True, exclude=[])
+    info, same = mne.pick_info(info, meg, verbose="error"), Transform("mri", "head")
+    # Reference sensors are far away, and an ICA does not keep them.
+    for channel in info["chs"]:
+        channel["coil_type"] = int(channel["coil_type"]) & 0xFFFF
+    return point_fields(info, names, points, _boundless_medium(), same, True)
+
+
+def scalp_potentials(points: Array, electrodes: Array) -> Array:
+    """Get the potentials of points outside the skull, as below a flat skin."""
+    return 2 * _potentials(points, electrodes) / _SCALP
 
 
 def _surface_currents(

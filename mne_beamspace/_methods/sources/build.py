@@ -22,7 +22,11 @@ from mne_beamspace._utils.logging import logger, warn
 
 
 def make_source_model(
-    problem: Problem, stats: Statistics, posterior: SourcePosterior
+    problem: Problem,
+    stats: Statistics,
+    posterior: SourcePosterior,
+    method: str = "find_sources",
+    reason: str | None = None,
 ) -> SourceModel:
     """Fit the likely sources' time courses, and record all that describes them."""
     fit, courses = posterior.fit, []
@@ -31,7 +35,7 @@ def make_source_model(
         check_fit(problem, stats, fit)
         courses = fit_time_courses(stats, fit.dipoles)
     logger.info(f"Found {len(courses)} source(s)")
-    unexplained = _check_posterior(stats, posterior)
+    unexplained = reason or _check_posterior(stats, posterior)
     found, numbers = [c.dipole for c in courses], [id(d) for d in fit.dipoles]
     order = [numbers.index(id(dipole)) for dipole in found]  # the strongest first
     masses = [softmax(fit.scans[i].evidence) for i in order]
@@ -46,7 +50,7 @@ def make_source_model(
         posterior.intensity,
         "Expected number of sources",
         fitted=topographies.T @ amplitudes,
-        method="find_sources",
+        method=method,
         maps_posterior=True,
         evidence=evidence,
         signs=signs,

@@ -1,0 +1,1 @@
+"""Dipoles for the components of an ICA."""
