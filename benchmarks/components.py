@@ -44,7 +44,9 @@ def planted(persons):
                 cases[len(truth)].append((model, truth))
                 maps += [ica.get_components()[:, pick]] * (len(truth) == 1)
     rows = []
-    for count, name in enumerate(["A noisy electrode", "One source", "A mirrored pair"]):
+    for count, name in enumerate(
+        ["A noisy electrode", "One source", "A mirrored pair"]
+    ):
         right = [case for case in cases[count] if len(case[0].dipoles) == count]
         rows.append([name, f"{len(right)} of {len(cases[count])}", "", "", ""])
         if count:
@@ -69,7 +71,9 @@ def recorded(persons):
         seconds.append(time.process_time() - start)
         counts += [len(model.dipoles) for model in models]
         blinks += [len(models[pick].dipoles) > 0 for pick in blinking]
-        singles = [mb.fit_components(ica, f, symmetric=False) for f in (forward, volume)]
+        singles = [
+            mb.fit_components(ica, f, symmetric=False) for f in (forward, volume)
+        ]
         for field, *fits in zip(ica.get_components().T, *singles):
             # The slow rival is spared the maps on which it cannot reach 90 %.
             if all(fit.dipoles for fit in fits) and fits[1].dipoles[0].gof[0] > 88:
@@ -85,7 +89,9 @@ def recorded(persons):
     print_table("One dipole against ``fit_dipole``", header, rows)
     print(f"\nComponents with 0, 1 and 2 dipoles: {np.bincount(counts)}")
     print(f"Blinks that got a dipole: {sum(blinks)} of {len(blinks)}")
-    print(f"30 components take {np.mean(seconds):.1f} s, and fit_dipole {30 * each:.0f}")
+    print(
+        f"30 components take {np.mean(seconds):.1f} s, and fit_dipole {30 * each:.0f}"
+    )
 
 
 def main():

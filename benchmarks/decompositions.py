@@ -54,7 +54,10 @@ def with_sources(person, seed):
     The electrode has no position.
     """
     rng = np.random.default_rng([person, seed])
-    raw, head = people.motor_raw(person).copy(), wrong_head("eeg", rng.integers(4).item())
+    raw, head = (
+        people.motor_raw(person).copy(),
+        wrong_head("eeg", rng.integers(4).item()),
+    )
     groups = [*head.pick(N_PLANTED, rng)[:, None]]
     groups += [*rng.choice(mirrored(head), N_PLANTED, replace=False)]
     fields = [_MOMENT * rng.uniform(0.7, 1.3, len(g)) @ head.fields[g] for g in groups]

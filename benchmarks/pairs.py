@@ -30,7 +30,9 @@ _MOMENT = 100e-9
 def pair_error(dipoles, truth):
     """Get the mean distance in mm from two places, under the better assignment."""
     gaps = 1e3 * cdist([dipole.pos[0] for dipole in dipoles], truth)
-    return min(np.trace(gaps), np.trace(gaps[::-1])) / 2 if len(gaps) > 1 else gaps.mean()
+    return (
+        min(np.trace(gaps), np.trace(gaps[::-1])) / 2 if len(gaps) > 1 else gaps.mean()
+    )
 
 
 def with_pair(person, count, apart, rng):

@@ -113,7 +113,9 @@ class RegionalMldf(Mldf):
         """Map one dipole beside the others, within its region."""
         others, members = dipoles[:index] + dipoles[index + 1 :], self.regions[index]
         scan = self.place(allowing_for(stats, sources, others, dipoles[index]), sources)
-        inside = np.asarray(scan.evidence)[members] + np.log(len(sources) / len(members))
+        inside = np.asarray(scan.evidence)[members] + np.log(
+            len(sources) / len(members)
+        )
         evidence = np.full(len(sources), inside.max() - _EXCLUDED)
         evidence[members] = inside
         return Scan(np.logaddexp(0, evidence), scan.moments, evidence)

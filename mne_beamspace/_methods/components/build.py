@@ -49,7 +49,9 @@ class Components:
         problem = self._problem(self.maps.fields[number], scale)
         with using_log(deepcopy(current_log())):
             stats = problem.shared()
-            model = make_source_model(problem, stats, posterior, "fit_components", reason)
+            model = make_source_model(
+                problem, stats, posterior, "fit_components", reason
+            )
         record, own = model._record, ("method", "symmetric", "head_error")
         settings = {key: record.settings[key] for key in own} | {"component": number}
         return SourceModel._of(replace(record, settings=settings))
@@ -82,5 +84,7 @@ class Components:
             head=None,
             samples=Samples(np.inf, np.inf),
             options=self.options,
-            measurement=_Map(self.info, self.maps.sensors, recording, None, self.options),
+            measurement=_Map(
+                self.info, self.maps.sensors, recording, None, self.options
+            ),
         )

@@ -26,7 +26,9 @@ from mne_beamspace._core.statistics import Statistics
 MAX_MISFIT = 0.2  # of a map's variance; if dipoles leave more, it is not theirs
 EYES = "the eyes"
 
-_EYES_ODDS = 3.0  # log prior odds against a dipole; with less, some blinks pass for pairs
+_EYES_ODDS = (
+    3.0  # log prior odds against a dipole; with less, some blinks pass for pairs
+)
 _N_ERRORS = 10.0  # with 4, planted pairs are missed; with 30, single sources split
 _GRID_MISFIT = 0.005  # what the grid alone leaves, and the least that is assumed
 _EXACT = 1e-6  # a misfit at which no prior counts, so that fits are least squares
