@@ -51,9 +51,9 @@ class RegionalMldf(Mldf):
             dipoles.append(self._best(rest, sources, i, dipoles))
         for pair in combinations(range(len(dipoles)), 2):
             dipoles = self._with_best_pair(stats, sources, dipoles, pair)
-        converged = all(
-            [self._settle(stats, sources, dipoles, free) for free in (True, self.turns)]
-        )
+        # Free orientations first, so that a wrong one cannot hold another dipole back.
+        self._settle(stats, sources, dipoles, free=True)
+        converged = self._settle(stats, sources, dipoles, self.turns)
         scans = [self._own_scan(stats, sources, dipoles, i) for i in range(n_dipoles)]
         return Fit(np.max([s.values for s in scans], axis=0), dipoles, converged, scans)
 

@@ -121,13 +121,13 @@ def fit_pair(
     method: Scanner, stats: Statistics, sources: Sources, pairs: Array, logs: Array
 ) -> Fit:
     """Place each dipole of a pair by its own posterior, whatever the other's place."""
-    scans, masses = [], softmax(logs)
+    scans, picks, masses = [], [], softmax(logs)
     for members in pairs.T:
         mass = np.bincount(members, masses, len(sources))
         evidence = np.log(np.maximum(mass * len(sources), 1e-300)) + logsumexp(logs)
         unknown = np.zeros(sources.gain.shape[:2])
         scans.append(Scan(np.logaddexp(0, evidence), unknown, evidence))
-    picks = [least_expected_distance(sources.positions, s.evidence) for s in scans]
+        picks.append(least_expected_distance(sources.positions, evidence))
     dipoles = oriented(method, stats, sources, picks)
     return Fit(np.max([scan.values for scan in scans], axis=0), dipoles, True, scans)
 

@@ -25,7 +25,7 @@ from mne_beamspace._utils.logging import decide
 def constrained(
     method: Method, region: Region, label: RegionLike, options: Options
 ) -> tuple[Method, int | str]:
-    """Get the method under the prior that the options ask for, and its ``n_dipoles``."""
+    """Get the method under the prior that is asked for, and its ``n_dipoles``."""
     check_choice("symmetric", options.symmetric, [True, False])
     if not options.symmetric and options.n_dipoles != "each":
         return method, options.n_dipoles

@@ -1,6 +1,6 @@
 """Compute the lead fields of a few points, from a head model."""
 
-from functools import cache
+from functools import cache, partial
 
 import mne
 import numpy as np
@@ -27,26 +27,7 @@ def point_fields(
 
     Positions and axes are those of the head. A point that MNE finds outside gets NaN.
     """
-
-    def solve(points: Array, model: mne.bem.ConductorModel) -> Array:
-        in_mri = apply_trans(invert_transform(mri_to_head), points)
-        normals = np.tile([0.0, 0.0, 1.0], (len(points), 1))
-        on_inside = "raise" if model is bem else "ignore"
-        with mne.use_log_level("error"):
-            src = mne.setup_volume_source_space(pos={"rr": in_mri, "nn": normals})
-            forward = mne.make_forward_solution(
-                info,
-                mri_to_head,
-                src,
-                model,
-                ignore_ref=ignore_ref,
-                on_inside=on_inside,
-            )
-        gain = forward["sol"]["data"][indices_of(names, forward["sol"]["row_names"])]
-        fields = np.full((len(points), 3, len(names)), np.nan)
-        fields[forward["src"][0]["vertno"]] = gain.T.reshape(-1, 3, len(names))
-        return fields
-
+    solve = partial(_solve, info, names, mri_to_head, ignore_ref)
     is_meg = "eeg" not in channel_types(info, names)
     if bem["is_sphere"] or bem.get("solver", "mne") != "mne" or not is_meg:
         return solve(points, bem)
@@ -65,12 +46,39 @@ def boundless_fields(info: mne.Info, names: list[str], points: Array) -> Array:
     # Reference sensors are far away, and an ICA does not keep them.
     for channel in info["chs"]:
         channel["coil_type"] = int(channel["coil_type"]) & 0xFFFF
-    return point_fields(info, names, points, _boundless_medium(), same, True)
+    return _solve(info, names, same, True, points, _boundless_medium())
 
 
 def scalp_potentials(points: Array, electrodes: Array) -> Array:
     """Get the potentials of points outside the skull, as below a flat skin."""
     return 2 * _potentials(points, electrodes) / _SCALP
+
+
+def _solve(
+    info: mne.Info,
+    names: list[str],
+    mri_to_head: Transform,
+    ignore_ref: bool,
+    points: Array,
+    model: mne.bem.ConductorModel,
+) -> Array:
+    in_mri = apply_trans(invert_transform(mri_to_head), points)
+    normals = np.tile([0.0, 0.0, 1.0], (len(points), 1))
+    on_inside = "ignore" if model is _boundless_medium() else "raise"
+    with mne.use_log_level("error"):
+        src = mne.setup_volume_source_space(pos={"rr": in_mri, "nn": normals})
+        forward = mne.make_forward_solution(
+            info,
+            mri_to_head,
+            src,
+            model,
+            ignore_ref=ignore_ref,
+            on_inside=on_inside,
+        )
+    gain = forward["sol"]["data"][indices_of(names, forward["sol"]["row_names"])]
+    fields = np.full((len(points), 3, len(names)), np.nan)
+    fields[forward["src"][0]["vertno"]] = gain.T.reshape(-1, 3, len(names))
+    return fields
 
 
 def _surface_currents(

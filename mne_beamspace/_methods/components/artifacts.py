@@ -37,20 +37,24 @@ def artifact_sources(
     fields[..., eeg] = scalp_potentials(points, sensors[eeg])
     if meg := list(compress(names, ~eeg)):
         fields[..., ~eeg] = boundless_fields(info, meg, points)
-    fields = fields @ space.matrix.T
     right, left, below = np.split(fields, [len(_EYES), 2 * len(_EYES)])
-    eyes = [_patterns(own) for own in (right + left, right, left)]
+    # So crude a conductor does not tell how strong the EEG is beside the MEG.
+    modalities = [space.matrix * own for own in (eeg, ~eeg) if own.any()]
+    eyes = [
+        np.vstack([_patterns(own @ matrix.T) for matrix in modalities])
+        for own in (right + left, right, left)
+    ]
     return {
         EYES: _unplaced(np.array(eyes)),
-        "a muscle": _unplaced(below),
+        "a muscle": _unplaced(below @ space.matrix.T),
         "a single channel": _unplaced(space.matrix.T[:, None]),
     }
 
 
 def _patterns(gain: Array) -> Array:
     """Mix the fields of several places, as no one of them is quite a real eye's."""
-    _, sizes, axes = np.linalg.svd(np.vstack(gain), full_matrices=False)
-    return (sizes[:, None] * axes)[:_N_EYE_FIELDS]
+    _, sizes, axes = np.linalg.svd(gain.reshape(-1, gain.shape[2]), full_matrices=False)
+    return (sizes[:, None] / sizes[0] * axes)[:_N_EYE_FIELDS]
 
 
 def _below(sensors: Array, depth: float) -> Array:

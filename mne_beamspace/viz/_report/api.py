@@ -16,7 +16,7 @@ from mne_beamspace.viz._report.result import read_result
 @verbose
 def add_to_report(
     report: "mne.Report",
-    stc: SourceMap | SourceModel | Bootstrap | Maps | None,
+    stc: SourceMap | SourceModel | list[SourceModel] | Bootstrap | Maps | None,
     dipoles: Dipoles | mne.Label | mne.Evoked | SourceMap | Maps = None,
     forward: mne.Forward | None = None,
     *,
@@ -37,8 +37,9 @@ def add_to_report(
     ----------
     report : mne.Report
         The report, which is changed in place. A section of the same title is replaced.
-    stc : source estimate | SourceModel | Bootstrap | dict | None
-        The result, or the first part of it. ``None`` is for dipoles without a map.
+    stc : source estimate | SourceModel | list | Bootstrap | dict | None
+        The result, or the first part of it. ``None`` is for dipoles without a map. A
+        list is that of :func:`~mne_beamspace.fit_components`.
     dipoles : list of mne.Dipole | mne.Dipole | mne.Label | mne.Evoked | dict | None
         The second part of the result, if it has one: dipoles, the best patch, the
         field of an imaged patch, or the p-values of a test.
@@ -70,7 +71,7 @@ def add_to_report(
     >>> add_to_report(report, stc, dipoles)  # doctest: +SKIP
     >>> add_to_report(report, *scan_rhythms(epochs))  # doctest: +SKIP
     """
-    from mne_beamspace.viz._report import pictures, rhythms, section, tables
+    from mne_beamspace.viz._report import components, pictures, rhythms, section, tables
 
     check_type("report", report, mne.Report)
     check_type("inst", inst, mne.BaseEpochs, mne.Evoked, mne.Covariance, type(None))
@@ -79,6 +80,11 @@ def add_to_report(
         tests = dipoles if p_values is None else p_values
         with mne.use_log_level("error"):
             rhythms.add_rhythms(report, stc, tests, forward, title, subjects_dir)
+        return
+    if isinstance(stc, list) or components.is_component(stc):
+        with mne.use_log_level("error"):
+            models = stc if isinstance(stc, list) else [stc]
+            components.add_components(report, models, title, subjects_dir)
         return
     result = read_result(stc, dipoles, forward, subjects_dir, bootstrap, p_values)
     missing: list[str] = []

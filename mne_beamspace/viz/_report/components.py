@@ -26,7 +26,8 @@ _COLUMNS = (
     "Probability that it is there",
 )
 _CAPTION = (
-    "Each component's map on the left, and the field of its dipoles on the right."
+    "Each component's map on the left, and the field of its dipoles on the right. The "
+    "name is that of the likeliest part of the brain, with its probability."
 )
 
 
@@ -73,7 +74,7 @@ def _describe(record: Record) -> str:
     positions = np.array([dipole.pos[0] for dipole in record.dipoles])
     names, mni = name_places(record, positions), record.to_mni(positions)
     if anatomy := record.anatomy():
-        names = [parts[0][0] for parts in anatomy]
+        names = ["{} ({:.2f})".format(*parts[0]) for parts in anatomy]
     frame, points = ("head", 1e3 * positions) if mni is None else ("MNI", mni)
     lines = [
         "{}, {} ({:z.0f}, {:z.0f}, {:z.0f})".format(name, frame, *point)

@@ -173,6 +173,17 @@ def test_refusals(fitted, eeg_info, eeg_forward):
         mb.fit_components(few[0], eeg_forward)
 
 
+def test_a_real_blink_in_meg_and_eeg_is_no_source(data_dir):
+    raw = mne.io.read_raw(data_dir / "sample" / "trials-raw.fif", preload=True)
+    ica = mne.preprocessing.ICA(15, random_state=0)
+    ica.fit(raw.filter(1, 40), decim=5, verbose="error")
+    sphere = mne.make_sphere_model((0, 0, 0.04), 0.09)
+    src = mne.setup_volume_source_space(pos=9.0, sphere=(0, 0, 0.04, 0.075), exclude=10)
+    forward = mne.make_forward_solution(raw.info, None, src, sphere)
+    blink = np.abs(ica.score_sources(raw, "EOG 061")).argmax()
+    assert "the eyes" in repr(mb.fit_components(ica, forward, picks=blink)[0])
+
+
 def test_a_real_blink_is_no_source(data_dir):
     raw = mne.io.read_raw(data_dir / "background" / "eeg64-raw.fif", preload=True)
     ica = mne.preprocessing.ICA(12, random_state=0)

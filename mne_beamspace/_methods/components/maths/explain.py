@@ -76,7 +76,7 @@ class Explainer:
         return cls(sources, loose, identity, artifacts, mirror, single)
 
     def __call__(self, field: Array) -> tuple[SourcePosterior, float, str | None]:
-        """Get a map's posterior, the share of it that is left, and why it has no source."""
+        """Get a map's posterior, the share that is left, and why it has no source."""
         stats = self._statistics(field, left := self._least_misfit(field, self.loose))
         fits = {1: locate(Mldf(), stats, self.loose, 1)}
         odds = {k: _odds_among(own, stats) for k, own in self.artifacts.items()}
@@ -91,7 +91,8 @@ class Explainer:
         if counts[0] > 0.5:
             kind = max(odds, key=odds.__getitem__)
             clear = self._least_misfit(field, self.artifacts[kind]) < 0.5
-            reason = f"The map is that of {kind}." if clear else _unexplained(left)
+            reason = f"The map is most like that of {kind}."
+            reason = reason if clear else _unexplained(left)
             return _posterior(fits, counts, 0), left, reason
         count = 2 if counts[2] > 0.5 or not self.single else 1
         fits[count], left = self._finished(field, fits[count])
@@ -137,8 +138,8 @@ def noise_scale(field: Array, left: float) -> float:
 
 def _unexplained(left: float) -> str:
     return (
-        f"The best fit leaves {100 * left:.0f} % of the map's variance, so it is noise, "
-        "muscle or a mixture of sources."
+        f"The best fit leaves {100 * left:.0f} % of the map's variance, so it is "
+        "noise, muscle or a mixture of sources."
     )
 
 
