@@ -18,7 +18,7 @@ from .wrong_head import SHIFT, memory, setup
 
 @memory.cache
 def fit_dipole(maps):
-    """Fit maps as DIPFIT does. Get positions, residual variances and seconds for each."""
+    """Fit maps as DIPFIT does: positions, residual variances and seconds a map."""
     info, forward, bem, _ = setup("eeg")
     evoked = mne.EvokedArray((1e-5 * maps / maps.std(axis=1, keepdims=True)).T, info)
     cov, start = mne.make_ad_hoc_cov(info), time.process_time()

@@ -111,7 +111,7 @@ def tones(n_draws, rng):
 def main():
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=24)
+    parser.add_argument("--draws", type=int, default=18)
     parser.add_argument("--people", choices=people.HALVES, default="held out")
     args = parser.parse_args()
     mne.set_log_level("ERROR")

@@ -55,7 +55,7 @@ class RegionalMldf(Mldf):
         self._settle(stats, sources, dipoles, free=True)
         converged = self._settle(stats, sources, dipoles, self.turns)
         scans = [self._own_scan(stats, sources, dipoles, i) for i in range(n_dipoles)]
-        return Fit(np.max([s.values for s in scans], axis=0), dipoles, converged, scans)
+        return Fit.of(dipoles, converged, scans)
 
     def _open(self, index: int, others: list[Found]) -> Array:
         """List the sources of a region that no other dipole occupies, if it has any."""

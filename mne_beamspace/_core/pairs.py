@@ -129,7 +129,7 @@ def fit_pair(
         scans.append(Scan(np.logaddexp(0, evidence), unknown, evidence))
         picks.append(least_expected_distance(sources.positions, evidence))
     dipoles = oriented(method, stats, sources, picks)
-    return Fit(np.max([scan.values for scan in scans], axis=0), dipoles, True, scans)
+    return Fit.of(dipoles, True, scans)
 
 
 def oriented(

@@ -1,7 +1,7 @@
 """From a solved problem to its record, and to MNE objects."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import mne
@@ -47,7 +47,9 @@ def make_record(
     """
     measurement, times = problem.measurement, problem.times
     method, has_traces = method or problem.method.name, problem.trials is not None
-    keywords = {**vars(problem.method), **vars(problem.options), "method": method}
+    own = [item.name for item in fields(problem.method) if not item.kw_only]
+    keywords = {name: getattr(problem.method, name) for name in own}
+    keywords |= {**vars(problem.options), "method": method}
     grid = Grid.of(problem.region)
     _describe_head(grid, problem.head)
     return Record(

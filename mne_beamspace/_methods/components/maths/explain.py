@@ -30,6 +30,7 @@ _EYES_ODDS = (
     3.0  # log prior odds against a dipole; with less, some blinks pass for pairs
 )
 _N_ERRORS = 10.0  # with 4, planted pairs are missed; with 30, single sources split
+_DEGREES = 30.0  # as which that level counts: less than one that trials have measured
 _GRID_MISFIT = 0.005  # what the grid alone leaves, and the least that is assumed
 _EXACT = 1e-6  # a misfit at which no prior counts, so that fits are least squares
 
@@ -111,7 +112,8 @@ class Explainer:
     def _statistics(self, field: Array, left: float) -> Statistics:
         """Scale a map to the noise that a fit shows, which leaves this share of it."""
         signal = field[:, None] * noise_scale(field, left)
-        return Statistics(self.identity, signal, np.ones(1), np.inf, signal)
+        parts = self.identity, signal, np.ones(1), np.inf, signal
+        return Statistics(*parts, degrees=_DEGREES)
 
     def _least_misfit(self, field: Array, sources: Sources) -> float:
         unit = field[:, None] / np.linalg.norm(field)
@@ -126,7 +128,7 @@ class Explainer:
     def _finished(self, field: Array, fit: Fit) -> tuple[Fit, float]:
         """Turn the dipoles by least squares, and get the share that they leave."""
         signal = field[:, None] / np.linalg.norm(field) / _EXACT**0.5
-        exact = Statistics(self.identity, signal, np.ones(1), np.inf, signal)
+        exact = replace(self._statistics(field, 1), signal=signal)
         dipoles = oriented(Mldf(), exact, self.sources, [d.index for d in fit.dipoles])
         return replace(fit, dipoles=dipoles), _EXACT * misfit(exact, dipoles, False)
 
