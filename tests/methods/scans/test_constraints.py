@@ -42,7 +42,7 @@ def record(info, forward, sources):
 
 def pulses(*latencies):
     """Each source is stronger than the one before, so that order is not by strength."""
-    sizes = 4e-8 * (1 + np.arange(len(latencies)))[:, None]
+    sizes = 2e-8 * (3 + np.arange(len(latencies)))[:, None]
     return sizes * pulse(TIMES, np.reshape(latencies, (-1, 1)), 0.03)
 
 
