@@ -12,6 +12,8 @@ from mne_beamspace._methods.calibration.api import calibrate, self_calibrate
 from mne_beamspace._methods.calibration.taylor import taylor_beamformer
 from mne_beamspace._methods.components.api import fit_components
 from mne_beamspace._methods.filters.api import make_dics, make_lcmv
+from mne_beamspace._methods.group.api import find_group_sources
+from mne_beamspace._methods.group.result import GroupModel, read_group_model
 from mne_beamspace._methods.instants.api import fit_events, fit_moving
 from mne_beamspace._methods.nsefaloc.api import nsefaloc
 from mne_beamspace._methods.patches.api import image_patch, make_patches, patch_glrt
@@ -33,12 +35,14 @@ __version__ = _version("mne-beamspace")
 __all__ = [
     "Beamspace",
     "Bootstrap",
+    "GroupModel",
     "SourceModel",
     "Sphere",
     "bootstrap",
     "calibrate",
     "datasets",
     "expand",
+    "find_group_sources",
     "find_sources",
     "fit_components",
     "fit_events",
@@ -57,6 +61,7 @@ __all__ = [
     "patch_glrt",
     "permutation_test",
     "read_beamspace",
+    "read_group_model",
     "read_source_model",
     "saffire",
     "scan_brain",

@@ -68,6 +68,19 @@ def test_a_source_model_of_format_1_opens_whole(tmp_path):
     assert "Fit at the sensors" in "".join(report.html)
 
 
+def test_a_group_model_of_format_1_opens_whole(tmp_path):
+    then = json.loads((HERE / "format1-group.json").read_text())
+    mb.read_group_model(HERE / "format1-group.h5").save(tmp_path / "again.h5")
+    group = mb.read_group_model(tmp_path / "again.h5")
+    now = vars(group) | {
+        "radius": group.radius(),
+        "members": group.members[0].values,
+        "peak": group.stc.data.max(),
+    }
+    for name, value in then.items():
+        np.testing.assert_allclose(now[name], value, rtol=1e-5, err_msg=name)
+
+
 def test_format_1_localizes(template):
     beamspace = mb.read_beamspace(HERE / "format1-beamspace.h5")
     info = template.make_info("ctf151")

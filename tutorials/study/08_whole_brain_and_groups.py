@@ -3,8 +3,8 @@
 No region, many subjects, a cluster
 ===================================
 
-With no hypothesis of where to look, scan the whole brain. Then do so for a group,
-in parallel.
+With no hypothesis of where to look, scan the whole brain. Then find what a group
+shares.
 """
 
 # %%
@@ -45,39 +45,38 @@ brain = mb.viz.plot_localization(stc, dipoles, forward, subjects_dir=subjects_di
 # %%
 # A group
 # -------
-# Our four subjects share the template's anatomy. Each has a source of their own within
-# 12 mm of the same spot. With joblib, the subjects run in separate processes.
+# Of our ten people, eight have a fainter source of their own within 15 mm of the same
+# spot. With joblib, they are fitted in separate processes.
 
-nearby = np.flatnonzero(np.linalg.norm(positions - targets[0], axis=1) < 0.012)
-group = [
-    mb.datasets.simulate_epochs(info, forward, source, waves[0], rng=rng)
-    for source in rng.choice(nearby, 4, replace=False)
+nearby = np.flatnonzero(np.linalg.norm(positions - targets[0], axis=1) < 0.015)
+people = [
+    mb.datasets.simulate_epochs(info, forward, source, size * waves[0], rng=rng)
+    for source, size in zip(rng.choice(nearby, 10), [0.4] * 8 + [0] * 2)
 ]
-scan = joblib.delayed(mb.scan_brain)
-results = joblib.Parallel(n_jobs=2)(
-    scan(epochs, forward, strategy="coarse_to_fine", verbose=False, **window)
-    for epochs in group
+fit = joblib.delayed(mb.find_sources)
+models = joblib.Parallel(n_jobs=2)(
+    fit(epochs, forward, verbose=False, **window) for epochs in people
 )
-
-for number, (_, dipoles) in enumerate(results, 1):
-    mni = mne.head_to_mni(
-        dipoles[0].pos[0], template.subject, template.trans, subjects_dir
-    )
-    print(f"Subject {number}: MNI {mni.round()} mm")
+print("Sources in each person:", [len(model.dipoles) for model in models])
 
 # %%
-# A map's height grows with the strength of the response, so scale each before you
-# average them. With real subjects, first bring the maps to one brain with
-# :func:`mne.compute_source_morph`, after :func:`~mne_beamspace.expand` if they cover
-# only a region.
+# :func:`~mne_beamspace.find_group_sources` multiplies their evidence, so include those
+# in whom nothing was found. It also takes the files of ``model.save``, and a
+# ``subjects_dir`` for people with their own MRI.
 
-average = sum(stc / stc.data.max() for stc, _ in results) / len(results)
-brain = mb.viz.plot_localization(average, None, forward, subjects_dir=subjects_dir)
+group = mb.find_group_sources(models)
+print(group)
+figure = group.plot()
+
+# %%
+# The group also refines each person's own place.
+
+group.members[0].round(2)
 
 # %%
 # On a cluster
 # ------------
-# The loop above, and the ``n_jobs`` of ``bootstrap`` and ``permutation_test``, go
+# The fits above, and the ``n_jobs`` of ``bootstrap`` and ``permutation_test``, go
 # wherever joblib sends them. Only the tiles of one ``scan_brain`` stay on one machine,
 # where they share the forward. For a Dask cluster, change the backend:
 #

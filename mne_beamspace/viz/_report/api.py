@@ -3,6 +3,7 @@
 import mne
 
 from mne_beamspace._draw.shown import Dipoles
+from mne_beamspace._methods.group.result import GroupModel
 from mne_beamspace._methods.sources.result import SourceModel
 from mne_beamspace._solve.anatomy import Folder
 from mne_beamspace._solve.results import SourceMap
@@ -16,7 +17,13 @@ from mne_beamspace.viz._report.result import read_result
 @verbose
 def add_to_report(
     report: "mne.Report",
-    stc: SourceMap | SourceModel | list[SourceModel] | Bootstrap | Maps | None,
+    stc: SourceMap
+    | SourceModel
+    | GroupModel
+    | list[SourceModel]
+    | Bootstrap
+    | Maps
+    | None,
     dipoles: Dipoles | mne.Label | mne.Evoked | SourceMap | Maps = None,
     forward: mne.Forward | None = None,
     *,
@@ -37,7 +44,7 @@ def add_to_report(
     ----------
     report : mne.Report
         The report, which is changed in place. A section of the same title is replaced.
-    stc : source estimate | SourceModel | list | Bootstrap | dict | None
+    stc : source estimate | SourceModel | GroupModel | list | Bootstrap | dict | None
         The result, or the first part of it. ``None`` is for dipoles without a map. A
         list is that of :func:`~mne_beamspace.fit_components`.
     dipoles : list of mne.Dipole | mne.Dipole | mne.Label | mne.Evoked | dict | None
@@ -71,11 +78,21 @@ def add_to_report(
     >>> add_to_report(report, stc, dipoles)  # doctest: +SKIP
     >>> add_to_report(report, *scan_rhythms(epochs))  # doctest: +SKIP
     """
-    from mne_beamspace.viz._report import components, pictures, rhythms, section, tables
+    from mne_beamspace.viz._report import (
+        components,
+        group,
+        pictures,
+        rhythms,
+        section,
+        tables,
+    )
 
     check_type("report", report, mne.Report)
     check_type("inst", inst, mne.BaseEpochs, mne.Evoked, mne.Covariance, type(None))
     subjects_dir = subjects_dir or report.subjects_dir
+    if isinstance(stc, GroupModel):
+        group.add_group(report, stc, title)
+        return
     if isinstance(stc, dict):
         tests = dipoles if p_values is None else p_values
         with mne.use_log_level("error"):

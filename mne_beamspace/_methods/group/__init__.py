@@ -1,0 +1,1 @@
+"""The sources that a group of people share."""
