@@ -50,7 +50,7 @@ def _sources(group: GroupModel) -> str:
     rows = [
         [
             f"{row.Index + 1}{change[row.sign]}",
-            row.anatomy,
+            "{} {:.2f}".format(*group.anatomy[row.Index][0]),
             f"({row.mni_x:z.0f}, {row.mni_y:z.0f}, {row.mni_z:z.0f}) mm",
             f"{1e3 * row.radius:.0f} mm",
             f"{row.probability:.2f}",
