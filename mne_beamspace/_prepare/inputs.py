@@ -7,6 +7,7 @@ from typing import TypeAlias
 import mne
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.noise.samples import NoiseSamples
 from mne_beamspace._core.noise.screening import MIN_QUIET
 from mne_beamspace._prepare.channels import common_channels
 from mne_beamspace._prepare.conditions import select_conditions
@@ -15,8 +16,6 @@ from mne_beamspace._prepare.dimension import Sizing, choose_sizing
 from mne_beamspace._prepare.forwards import forward_for, with_places
 from mne_beamspace._prepare.lead_fields import Region
 from mne_beamspace._prepare.measurement import Measurement, measurement_class
-from mne_beamspace._prepare.noise.contrast import ContrastData
-from mne_beamspace._prepare.noise.events import SingleEvents
 from mne_beamspace._prepare.noise.given import (
     CovarianceData,
     GivenNoise,
@@ -24,8 +23,14 @@ from mne_beamspace._prepare.noise.given import (
     WindowData,
 )
 from mne_beamspace._prepare.noise.induced import InducedData
-from mne_beamspace._prepare.noise.learnt import EventData, ResidualData
+from mne_beamspace._prepare.noise.learnt import LearntNoise
 from mne_beamspace._prepare.noise.model import NoiseModel
+from mne_beamspace._prepare.noise.responses import (
+    Difference,
+    Events,
+    LoneEpoch,
+    Response,
+)
 from mne_beamspace._prepare.options import Options
 from mne_beamspace._prepare.recording import (
     Recording,
@@ -117,7 +122,9 @@ def read_inputs(
         elif options.induced:
             noise = InducedData.of(data, noise_cov, first, options.band)
         elif first is not None:
-            noise = ContrastData(data, noise_cov, first)
+            noise = LearntNoise(
+                data, noise_cov, Difference(first), NoiseSamples.residuals
+            )
         else:
             noise = _default_model(data, info, noise_cov, options.single_events)
     sizing = choose_sizing(options.beamspace, published)
@@ -162,13 +169,15 @@ def shared_space(
 def _default_model(
     data: Recording, info: mne.Info, cov: mne.Covariance | None, single_events: bool
 ) -> NoiseModel:
-    """Choose the default noise model, by what the data can show."""
+    """Choose what the response is, and where the noise is learnt from."""
     has_baseline = len(data.times[data.baseline]) >= MIN_QUIET
     if single_events and (has_baseline or cov is None):
-        return SingleEvents(data, cov)
+        return LearntNoise(data, cov, Events(), NoiseSamples.quiet)
     if len(data.data) > 1 and not single_events:
-        return ResidualData(data, cov)
-    return EventData(data, cov) if has_baseline else GivenNoise(data, info, cov)
+        return LearntNoise(data, cov, Response(), NoiseSamples.residuals)
+    if has_baseline:
+        return LearntNoise(data, cov, LoneEpoch(), NoiseSamples.quiet)
+    return GivenNoise(data, info, cov)
 
 
 def _check_published(options: Options) -> None:

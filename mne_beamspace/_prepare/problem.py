@@ -194,7 +194,7 @@ def _project(
     data, errors_for = designed(noise)
     samples = noise.count(data, method, inputs.options.band)
     if samples.proven:
-        noise = noise.trusting()
+        noise = noise.with_known_cov()
         data, errors_for = designed(noise)
     # A prior earns dimensions only in a beamspace that was designed for it.
     filling = samples if noise.known_cov else samples._replace(independent=samples.own)

@@ -12,19 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.noise.samples import NoiseSamples
 from mne_beamspace._core.noise.screening import weigh_epochs
 from mne_beamspace._core.noise.shrinkage import Anatomy
 from mne_beamspace._core.statistics import Trials
-
-
-class PooledSamples(NoiseSamples):
-    """Residuals about the averages of two conditions."""
-
-    @property
-    def n_epochs(self) -> int:
-        """The number of independent epochs: each average uses one up."""
-        return len(self.precisions) - 2
 
 
 def regressor(first: Array, precisions: Array) -> Array:

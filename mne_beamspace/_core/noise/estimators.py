@@ -7,7 +7,7 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.noise import temporal
 from mne_beamspace._core.noise.long_windows import is_long, long_components
-from mne_beamspace._core.noise.response import Seen, response_components
+from mne_beamspace._core.noise.response import RegionResponses, response_components
 from mne_beamspace._core.noise.samples import NoiseSamples
 from mne_beamspace._core.noise.shrinkage import (
     Anatomy,
@@ -142,7 +142,7 @@ def learnt_estimator(
     floor = NOISE_FLOOR * np.mean(windows[..., trials.window] ** 2) * np.eye(n_dims)
     samples, per_epoch = noise.white(trials.sfreq, band)
     cov = scatter(samples, noise.shares) + floor
-    if noise.centered:
+    if noise.n_means:
         response = noise.responses[0][:, trials.window]
         spread = scatter(noise.stretches[0][..., trials.window], noise.shares)
         clear = clear_fields(response, spread, cov, anatomy.background)
@@ -159,7 +159,7 @@ def learnt_estimator(
     shrunk = ShrunkNoise(
         samples,
         per_epoch,
-        noise.centered,
+        noise.n_means > 0,
         model,
         floor,
         trials.precisions,
@@ -172,8 +172,10 @@ def learnt_estimator(
     rows, shares = region_subspace(whole.whitener, anatomy.region, _N_REGION_DIMS)
     power = noise.spectrum(rows) + np.mean((rows @ floor) * rows) * n_dims
     power /= np.mean((rows @ cov) * rows) * n_dims
-    seen = Seen(rows @ noise.responses, shares)
-    return replace(_estimator(trials, shrunk, power, band, seen), n_quiet=noise.n_times)
+    shown = RegionResponses(rows @ noise.responses, shares)
+    return replace(
+        _estimator(trials, shrunk, power, band, shown), n_quiet=noise.n_times
+    )
 
 
 def given_estimator(
@@ -182,18 +184,20 @@ def given_estimator(
     """Use a single-trial covariance, for data that show no noise of their own."""
     rows, shares = region_subspace(noise.whitener, anatomy.region, _N_REGION_DIMS)
     power = np.ones(trials.data.shape[2]) / trials.nave
-    return _estimator(trials, noise, power, band, Seen(rows @ trials.data, shares))
+    return _estimator(
+        trials, noise, power, band, RegionResponses(rows @ trials.data, shares)
+    )
 
 
 def _estimator(
-    trials: Trials, noise: Noise, power: Array, band: Band, seen: Seen
+    trials: Trials, noise: Noise, power: Array, band: Band, shown: RegionResponses
 ) -> Estimator:
     """Weigh the temporal components as the response supports."""
     top = None
     if is_long(trials, band):
-        responses, weights, top = long_components(trials, power, band, seen)
+        responses, weights, top = long_components(trials, power, band, shown)
     else:
-        responses, weights = response_components(trials, power, band, seen)
+        responses, weights = response_components(trials, power, band, shown)
     windows = temporal.in_band(trials.data[..., trials.window], trials.sfreq, band)[1]
     return Estimator(
         windows,

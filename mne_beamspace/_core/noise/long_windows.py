@@ -14,7 +14,7 @@ from mne_beamspace._core.noise import temporal
 from mne_beamspace._core.noise.response import (
     MAX_COMPONENTS,
     RESPONSE_CORNER,
-    Seen,
+    RegionResponses,
     wiener_weights,
 )
 from mne_beamspace._core.noise.temporal import Band
@@ -45,19 +45,19 @@ class _Choice:
 
 
 def long_components(
-    trials: Trials, power: Array, band: Band, seen: Seen
+    trials: Trials, power: Array, band: Band, shown: RegionResponses
 ) -> tuple[Array, Array, float | None]:
     """Do as ``response_components``, with the cosines that the response supports.
 
     Also returns the frequency above which all was left out unseen, if there is one.
     """
-    observed = _windows(seen.data, trials)
-    choices = [slowest := _slowest(observed, power, trials.sfreq, band, seen)]
+    observed = _windows(shown.data, trials)
+    choices = [slowest := _slowest(observed, power, trials.sfreq, band, shown)]
     if len(observed):
         blocks = [max(round(seconds * trials.sfreq), 2) for seconds in _BLOCKS]
         for length in (slowest.length, *(n for n in blocks if 4 * n < slowest.length)):
             choices.append(
-                _outstanding(observed, length, power, trials.sfreq, band, seen)
+                _outstanding(observed, length, power, trials.sfreq, band, shown)
             )
     best = max(choices, key=lambda choice: choice.evidence)
     weights = wiener_weights(best.power)
@@ -92,7 +92,7 @@ def _noise(power: Array, length: int) -> Array:
 
 
 def _slowest(
-    observed: Array, power: Array, sfreq: float, band: Band, seen: Seen
+    observed: Array, power: Array, sfreq: float, band: Band, shown: RegionResponses
 ) -> _Choice:
     """Take the slowest cosines in the band, for a response that fills the window."""
     length = observed.shape[2]
@@ -103,12 +103,17 @@ def _slowest(
     evidence = 0.0
     if len(observed):
         white = _coefficients(observed, length)[..., picks] / np.sqrt(noise)
-        evidence = float(seen.evidence(white, snr / snr.sum()))
+        evidence = float(shown.evidence(white, snr / snr.sum()))
     return _Choice(length, picks, noise, snr, evidence)
 
 
 def _outstanding(
-    observed: Array, length: int, power: Array, sfreq: float, band: Band, seen: Seen
+    observed: Array,
+    length: int,
+    power: Array,
+    sfreq: float,
+    band: Band,
+    shown: RegionResponses,
 ) -> _Choice:
     """Take the cosines that stand out from the noise and from their neighbours."""
     coefficients = _coefficients(observed, length)
@@ -122,7 +127,7 @@ def _outstanding(
         np.tile(temporal.band_mask(length, sfreq, band), len(energy))
     )
     white = coefficients[..., picks] / np.sqrt(noise[picks])
-    odds = seen.evidence(white[..., None], np.ones(1)) - np.log(len(picks))
+    odds = shown.evidence(white[..., None], np.ones(1)) - np.log(len(picks))
     best = np.argsort(-odds)[: np.clip(np.sum(odds > 0), 1, MAX_COMPONENTS)]
     snr = np.sum(white[..., best] ** 2, axis=(0, 1)) + 1e-300
     return _Choice(length, picks[best], noise[picks[best]], snr, odds[best].sum())

@@ -25,7 +25,7 @@ _HIDDEN = 0.3  # power of a response that the samples after the baseline may sti
 
 
 @dataclass(frozen=True)
-class Seen:
+class RegionResponses:
     """Responses in the whitened directions that hold most of a region.
 
     Attributes
@@ -59,7 +59,7 @@ def wiener_weights(power: Array) -> Array:
 
 
 def response_components(
-    trials: Trials, power: Array, band: Band, seen: Seen
+    trials: Trials, power: Array, band: Band, shown: RegionResponses
 ) -> tuple[Array, Array]:
     """Get each epoch's weighted components, and their weights.
 
@@ -72,9 +72,9 @@ def response_components(
     power = temporal.resampled(power, len(inside))
     coordinates = _coordinates(inside, sfreq, band)
     whitening, response = _whitened(trials, span, coordinates, power)
-    observed = seen.data[..., span] @ whitening.T
+    observed = shown.data[..., span] @ whitening.T
     if band == (None, None):
-        prior = _learnt_prior(response, inside, sfreq, observed, seen)
+        prior = _learnt_prior(response, inside, sfreq, observed, shown)
     else:
         prior = response @ response.T
     values, vectors = _principal(prior)
@@ -112,7 +112,11 @@ def _whitened(
 
 
 def _learnt_prior(
-    response: Array, inside: Array, sfreq: float, observed: Array, seen: Seen
+    response: Array,
+    inside: Array,
+    sfreq: float,
+    observed: Array,
+    shown: RegionResponses,
 ) -> Array:
     """Average the covariances of several kinds of waveform, each by its posterior."""
     priors, odds = [], []
@@ -121,7 +125,7 @@ def _learnt_prior(
         values, vectors = _principal(prior)
         priors.append(prior / values[0])
         if len(observed):
-            evidence = seen.evidence(observed @ vectors.T, values / values[0])
+            evidence = shown.evidence(observed @ vectors.T, values / values[0])
             odds.append(evidence + log_prior)
         elif len(priors) == 3:
             return priors[0] + priors[1] + _MINOR * priors[2]

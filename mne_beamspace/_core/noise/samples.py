@@ -31,15 +31,15 @@ class NoiseSamples:
         The noise. The stretches may differ in length.
     precisions : ndarray, shape (n_epochs,)
         The weight of each epoch.
-    centered : bool
-        Whether the mean over the epochs has been removed.
+    n_means : int
+        The number of averages over epochs that have been removed.
     responses : ndarray, shape (n_responses, n_dims, n_times)
         What the estimate may know of the response, with the noise of one epoch.
     """
 
     stretches: list[Array]
     precisions: Array
-    centered: bool
+    n_means: int
     responses: Array
 
     @classmethod
@@ -47,15 +47,14 @@ class NoiseSamples:
         """Take each whole epoch minus the average."""
         total = trials.total
         noise = trials.data - total / np.sqrt(trials.precisions.sum())
-        return cls(
-            [without_artifacts(noise, trials)], trials.precisions, True, total[None]
-        )
+        noise, n_means = without_artifacts(noise, trials), len(trials.conditions)
+        return cls([noise], trials.precisions, n_means, total[None])
 
     @classmethod
     def everything(cls, trials: Trials) -> "NoiseSamples":
         """Take all the data, so that nothing depends on the signs of the epochs."""
         noise = without_artifacts(trials.data, trials)
-        return cls([noise], trials.precisions, False, trials.data[:0])
+        return cls([noise], trials.precisions, 0, trials.data[:0])
 
     @classmethod
     def quiet(cls, trials: Trials) -> "NoiseSamples":
@@ -66,12 +65,12 @@ class NoiseSamples:
         parts = [part for part in parts if part.stop - part.start >= least]
         noise = [trials.data[..., part] for part in parts or [trials.baseline]]
         noise = [part - part.mean(axis=2, keepdims=True) for part in noise]
-        return cls(noise, trials.precisions, False, trials.data)
+        return cls(noise, trials.precisions, 0, trials.data)
 
     @property
     def n_epochs(self) -> int:
         """The number of independent epochs."""
-        return len(self.precisions) - self.centered
+        return len(self.precisions) - self.n_means
 
     @property
     def n_times(self) -> int:

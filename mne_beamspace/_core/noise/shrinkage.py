@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import gammaln
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.kernel import safe_inverse
 from mne_beamspace._core.rank import spectrum
 
 MAX_WEIGHT = 200_000  # samples, as which a target that is exact counts
@@ -16,7 +15,6 @@ _SHARES = (0.0, 0.1, 0.3, 0.6, 0.85, 0.97, 0.999)  # about even in log odds
 _SIGNIFICANT = 8.0  # response power over its own standard error's
 _MAX_EXCESS = 10.0  # noise along a response, over that of the other directions
 _N_TELLING = 8  # whitened directions that hold about three quarters of a region
-_MORE_SENSOR_NOISE = 0.5  # gains 30 % on real tones, and costs a right prior 5 %
 
 
 @dataclass(frozen=True)
@@ -163,18 +161,6 @@ def worth_in_region(cov: Array, n_samples: float, region: Array, given: Array) -
     along, overall = (np.sum((w @ cov) * w) / len(w) for w in (rows, whitener))
     error = np.log(along / overall) ** 2 - 2 / (n_samples * len(rows))
     return 2 / error if error > 0 else np.inf
-
-
-def with_more_sensor_noise(cov: Array) -> Array:
-    """Load the diagonal of the channels' covariance, by a share of their own noise.
-
-    A whitener without it relies on finer detail than a real source shares with the
-    lead field of a dipole.
-    """
-    scale = safe_inverse(np.sqrt(cov.diagonal()))
-    values = np.linalg.eigvalsh(cov * np.outer(scale, scale))
-    own = np.median(values[values >= 1e-6 * values[-1]])
-    return cov + np.diag(_MORE_SENSOR_NOISE * own * cov.diagonal())
 
 
 def _best_weight(

@@ -1,6 +1,6 @@
 """Data that show their own noise."""
 
-from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import mne
@@ -13,9 +13,6 @@ from mne_beamspace._core.noise.estimators import (
 from mne_beamspace._core.noise.samples import NoiseSamples
 from mne_beamspace._core.noise.screening import (
     recorrected,
-    screen_average,
-    screen_each,
-    weigh_epochs,
 )
 from mne_beamspace._core.noise.shrinkage import (
     MAX_WEIGHT,
@@ -23,7 +20,6 @@ from mne_beamspace._core.noise.shrinkage import (
     fit_target,
     loaded,
     scatter,
-    with_more_sensor_noise,
     worth_in_region,
 )
 from mne_beamspace._core.noise.temporal import N_PROBE_DIMS, Band, stretches
@@ -37,6 +33,7 @@ from mne_beamspace._prepare.noise.model import (
     is_model,
     trials_of,
 )
+from mne_beamspace._prepare.noise.responses import Response
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._utils.logging import decide, listing
 
@@ -45,26 +42,37 @@ _CLOSER = 2  # times as well as elsewhere a prior must fit in the region, to be 
 
 @dataclass(frozen=True)
 class LearntNoise(TimeCourses):
-    """Data that show their own noise. A given covariance is a prior on it."""
+    """Data that show their own noise.
+
+    Attributes
+    ----------
+    prior : mne.Covariance | None
+        A prior on the noise.
+    response : Response
+        What is localized.
+    samples : callable
+        Takes the parts of the trials from which the noise is learnt.
+    null : bool
+        Whether a test will hold the response against flipped signs.
+    """
 
     prior: mne.Covariance | None
+    response: Response
+    samples: Callable[[Trials], NoiseSamples]
+    null: bool = False
     known_cov: mne.Covariance | None = field(default=None, kw_only=True)
 
-    @abstractmethod
-    def screen(self, trials: Trials, anatomy: Anatomy) -> Trials:
-        """Find the quiet samples, and weigh the epochs."""
-
-    @abstractmethod
-    def samples(self, trials: Trials) -> NoiseSamples:
-        """Take the parts of the data that are noise."""
+    def for_test(self) -> NoiseModel:
+        """Count all the data as noise."""
+        return replace(self, samples=NoiseSamples.everything, null=True)
 
     def project(self, space: Space, anatomy: Anatomy) -> Projected:
         """Map the data, and test what is said of them."""
-        trials = self.screen(self.data.trials(space), anatomy)
+        trials = self.response.screen(self.data.trials(space), anatomy, self.null)
         if self.data.corrected:
             trials = recorrected(trials)
         _log_screening(trials, self.data.times, self.data.numbers)
-        return Projected(space, anatomy, trials)
+        return Projected(space, anatomy, self.response.restate(trials, self.null))
 
     def count(self, data: Projected, method: Method, band: Band) -> Samples:
         """Count the data's own samples, and those that the prior proves to be worth."""
@@ -82,11 +90,11 @@ class LearntNoise(TimeCourses):
         worth = behind if proven else min(target.n_samples, behind)
         return Samples(own.independent + worth, own.total + behind, worth, proven)
 
-    def trusting(self) -> NoiseModel:
-        """Trust the prior in full, with a margin for errors of the head."""
+    def with_known_cov(self) -> NoiseModel:
+        """Take the prior as known."""
         assert self.prior is not None
         names = self.data.ch_names
-        matrix = with_more_sensor_noise(covariance_matrix(self.prior, names))
+        matrix = covariance_matrix(self.prior, names)
         cov = mne.Covariance(matrix, names, [], [], _n_behind(self.prior))
         return replace(self, prior=cov, known_cov=cov)
 
@@ -106,49 +114,6 @@ class LearntNoise(TimeCourses):
         proven = self.known_cov["nfree"] if self.known_cov else 0
         noise = self.samples(trials)
         return learnt_estimator(trials, noise, data.anatomy, band, given, proven)
-
-
-class ResidualData(LearntNoise):
-    """Epochs, whose noise is each one's difference from their average."""
-
-    def for_test(self) -> NoiseModel:
-        """Count all the data as noise."""
-        return NullData(self.data, self.prior)
-
-    def screen(self, trials: Trials, anatomy: Anatomy) -> Trials:
-        """Weigh the epochs, and test their average against their residuals."""
-        trials = weigh_epochs(trials, anatomy, centered=True)
-        return screen_average(trials, anatomy, trials.mask(slice(None)))
-
-    def samples(self, trials: Trials) -> NoiseSamples:
-        """Take the residuals."""
-        return NoiseSamples.residuals(trials)
-
-
-class NullData(LearntNoise):
-    """Epochs under the hypothesis that their window holds no response."""
-
-    def screen(self, trials: Trials, anatomy: Anatomy) -> Trials:
-        """Test the baseline alone, so that the window's signs decide nothing."""
-        trials = weigh_epochs(trials, anatomy, centered=False)
-        allowed = trials.mask(trials.baseline) & ~trials.mask(trials.window)
-        return screen_average(trials, anatomy, allowed)
-
-    def samples(self, trials: Trials) -> NoiseSamples:
-        """Take all the data."""
-        return NoiseSamples.everything(trials)
-
-
-class EventData(LearntNoise):
-    """An average, or events that may differ. The noise is where they are quiet."""
-
-    def screen(self, trials: Trials, anatomy: Anatomy) -> Trials:
-        """Compare the parts of the epoch with each other."""
-        return screen_each(trials, anatomy)
-
-    def samples(self, trials: Trials) -> NoiseSamples:
-        """Take the quiet stretches."""
-        return NoiseSamples.quiet(trials)
 
 
 def _n_behind(cov: mne.Covariance) -> int:

@@ -95,7 +95,7 @@ class NoiseModel(ABC):
         """Map the data into the widest beamspace that may be needed."""
         return Projected(space, anatomy, self.recording.trials(space))
 
-    def trusting(self) -> "NoiseModel":
+    def with_known_cov(self) -> "NoiseModel":
         """Get the model for a prior that has been proven."""
         return self
 
