@@ -1,5 +1,6 @@
 """The difference between two conditions."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import mne
@@ -9,7 +10,8 @@ import pytest
 
 import mne_beamspace as mb
 from mne_beamspace._core.mldf import Mldf
-from mne_beamspace._core.noise.contrast import PooledSamples, differences
+from mne_beamspace._core.noise.contrast import differences
+from mne_beamspace._core.noise.samples import NoiseSamples
 from mne_beamspace._core.noise.shrinkage import scatter
 from mne_beamspace._core.statistics import Trials
 from mne_beamspace._prepare.options import Options
@@ -46,7 +48,7 @@ def test_differences_have_the_mean_variance_and_residuals_of_two_samples():
     trials = differences(Trials(data, 100, whole, whole, none, np.ones(40)), RARE)
     difference = data[RARE].mean(axis=0) - data[~RARE].mean(axis=0)
     np.testing.assert_allclose(trials.total, difference / np.sqrt(1 / 8 + 1 / 32))
-    noise = PooledSamples.residuals(trials)
+    noise = NoiseSamples.residuals(replace(trials, first=RARE))
     within = [np.hstack(x - x.mean(axis=0)) for x in (data[RARE], data[~RARE])]
     pooled = sum(x @ x.T for x in within) / 38
     np.testing.assert_allclose(scatter(noise.stretches[0], noise.shares), pooled)

@@ -27,7 +27,7 @@ from mne_beamspace._core.statistics import (
 
 NOISE_FLOOR = 1e-8  # power that is always assumed, as a fraction of the response's
 
-_N_REGION_DIMS = 15  # directions in which the region's noise spectrum is measured
+
 _N_FOLDS = 5  # of a cross-validation, as is usual
 _N_HELD = 100  # samples held out, after which further folds change little
 
@@ -169,7 +169,9 @@ def learnt_estimator(
     )
 
     # The spectrum that matters is that of the noise which looks like the region.
-    rows, shares = region_subspace(whole.whitener, anatomy.region, _N_REGION_DIMS)
+    rows, shares = region_subspace(
+        whole.whitener, anatomy.region, temporal.N_PROBE_DIMS
+    )
     power = noise.spectrum(rows) + np.mean((rows @ floor) * rows) * n_dims
     power /= np.mean((rows @ cov) * rows) * n_dims
     shown = RegionResponses(rows @ noise.responses, shares)
@@ -182,7 +184,9 @@ def given_estimator(
     trials: Trials, noise: FixedNoise, anatomy: Anatomy, band: Band
 ) -> Estimator:
     """Use a single-trial covariance, for data that show no noise of their own."""
-    rows, shares = region_subspace(noise.whitener, anatomy.region, _N_REGION_DIMS)
+    rows, shares = region_subspace(
+        noise.whitener, anatomy.region, temporal.N_PROBE_DIMS
+    )
     power = np.ones(trials.data.shape[2]) / trials.nave
     return _estimator(
         trials, noise, power, band, RegionResponses(rows @ trials.data, shares)

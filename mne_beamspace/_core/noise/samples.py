@@ -11,14 +11,10 @@ from mne_beamspace._core.noise.screening import (
     typical_epochs,
     without_artifacts,
 )
-from mne_beamspace._core.noise.shrinkage import scatter
 from mne_beamspace._core.noise.temporal import N_PROBE_DIMS, Band
-from mne_beamspace._core.rank import spectrum
 from mne_beamspace._core.statistics import Trials
 
-_SHORTEST = 0.25  # of the longest stretch; a shorter one is mostly leakage
 _N_EPOCHS = 30  # give the power at each frequency within about 4 %
-_N_ARTIFACTS = 2  # patterns; to level more would raise a filter's stop band
 
 
 @dataclass(frozen=True)
@@ -60,9 +56,7 @@ class NoiseSamples:
     def quiet(cls, trials: Trials) -> "NoiseSamples":
         """Take the quiet stretches or, if there are none to speak of, the baseline."""
         parts = temporal.stretches(trials.quiet)
-        longest = max((part.stop - part.start for part in parts), default=0)
-        least = max(_SHORTEST * longest, MIN_QUIET)
-        parts = [part for part in parts if part.stop - part.start >= least]
+        parts = [part for part in parts if part.stop - part.start >= MIN_QUIET]
         noise = [trials.data[..., part] for part in parts or [trials.baseline]]
         noise = [part - part.mean(axis=2, keepdims=True) for part in noise]
         return cls(noise, trials.precisions, 0, trials.data)
@@ -145,13 +139,7 @@ def _power(epochs: Array, shares: Array) -> Array:
 
 
 def equalized(epochs: Array) -> Array:
-    """Level the leading dimensions and their strongest patterns.
-
-    No one of them, such as mains hum or a bad channel, then rules the spectrum.
-    """
+    """Level the leading dimensions, so that no one of them rules the spectrum."""
     leading = epochs[:, :N_PROBE_DIMS]
-    cov = scatter(leading - leading.mean(axis=2, keepdims=True), np.ones(len(epochs)))
-    size = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), 1))
-    values, patterns = spectrum(cov / np.outer(size, size))
-    cap = max(values[min(_N_ARTIFACTS, len(values) - 1)], 1e-9)
-    return np.sqrt(cap / values.clip(cap))[:, None] * patterns / size @ leading
+    sizes = np.sqrt(leading.var(axis=2).sum(axis=0))[:, None]
+    return leading / np.where(sizes > 0, sizes, 1)

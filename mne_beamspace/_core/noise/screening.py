@@ -23,11 +23,9 @@ MIN_QUIET = 4  # samples; fewer say nothing about the noise
 _N_EPOCHS = 12  # show well enough what noise does, and bound the cost
 _N_TIMES = 100  # likewise, among which a level of rest is sought
 _N_DIRECTIONS = 6  # hold most of a region's fields, so that a test in them is keen
-_SCALES = (0.0, 0.025, 0.075)  # seconds of smoothing: an artifact, a peak, a slow wave
+_SMOOTHING = 0.025  # seconds, under which a peak shows that single samples hide
 _EXCESS, _FLANK = 3.5, 1.5  # standard deviations that start and that end an excess
-_GUARD = 0.015  # seconds beside an excess, for the part of it that is below the noise
-_MARGIN = 0.029  # seconds beside the window, where its response still rises or falls
-_HALF_WAVE = 0.059  # seconds from its middle, likewise, as of a spike or a late peak
+_HALF_WAVE = 0.059  # seconds from a window's middle, within which a spike still rises
 _UNSTEADY = 4.0  # power at one time, over the usual, that chance does not reach
 _NOISIER = 1.3  # power of an epoch over the median's, up to which that is chance
 
@@ -125,7 +123,8 @@ def _quiet(
     views = [view @ rows for view in (whitener, keen)]
     baseline, outside = trials.mask(trials.baseline), ~trials.mask(trials.window)
     candidates = allowed & (baseline | outside)
-    beside = outside & _near_window(trials)
+    middle = trials.times[trials.window].mean()
+    beside = outside & (np.abs(trials.times - middle) < _HALF_WAVE)
     if (candidates & ~beside).sum() >= 2 * MIN_QUIET:
         candidates &= ~beside
 
@@ -150,13 +149,6 @@ def _quiet(
     return quiet
 
 
-def _near_window(trials: Trials) -> Array:
-    """Mask the samples that the window's response may reach, however faintly."""
-    first, last = trials.times[trials.window][[0, -1]]
-    reach = max((last - first) / 2 + _MARGIN, _HALF_WAVE)
-    return np.abs(trials.times - (first + last) / 2) < reach
-
-
 def _at_rest(data: Array, pool: Array) -> Array:
     """Mask the half of a pool of samples that lie closest together."""
     indices = np.flatnonzero(pool)
@@ -172,9 +164,9 @@ def _loud(
     views: list[Array], n_tested: int, rest: Array, allowed: Array, sfreq: float
 ) -> Array:
     """Mask the samples with an excess, at the finest scale first."""
-    loud, guard = np.zeros_like(rest), max(round(_GUARD * sfreq), 1)
+    loud = np.zeros_like(rest)
     views = [view - (view @ (rest / rest.sum()))[..., None] for view in views]
-    for scale in _SCALES if len(views[0]) > n_tested else _SCALES[:2]:
+    for scale in (0, _SMOOTHING):
         usable = allowed & ~loud
         if usable.sum() < MIN_QUIET:
             break
@@ -182,8 +174,7 @@ def _loud(
         energies = (_energy(view, usable, size) for view in views)
         scores = np.zeros(len(loud))
         scores[usable] = np.max([_scores(e, n_tested) for e in energies], axis=0)
-        found = ndimage.binary_propagation(scores > _EXCESS, mask=scores > _FLANK)
-        loud |= ndimage.maximum_filter1d(found, 2 * guard + 1)
+        loud |= ndimage.binary_propagation(scores > _EXCESS, mask=scores > _FLANK)
     return loud
 
 
