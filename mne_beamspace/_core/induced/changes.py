@@ -13,7 +13,7 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.induced.spectra import Segments
 
 _PRIOR_TRIALS = 4  # as which the median filter's scatter counts, beside a filter's own
-_EFFECTS = np.array([0.5, 4.0, 32.0])  # squared changes, over one trial's variance
+_EFFECTS = np.array([1.0, 8.0])  # squared changes, over one trial's variance
 
 
 class Comparison(NamedTuple):

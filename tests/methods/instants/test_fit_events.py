@@ -135,7 +135,9 @@ def test_an_average_is_refused(spikes, forward):
 def test_faint_real_spikes_gather_or_show_their_doubt(data_dir, reach):
     epochs = mne.read_epochs(data_dir / "spikes" / "spikes-epo.fif")
     forward, _ = in_a_sphere(epochs.set_eeg_reference(projection=True), 10.0)
-    with pytest.warns(RuntimeWarning, match="5 of 5 .* uncertain|No dipole stands out"):
+    with pytest.warns(
+        RuntimeWarning, match="of 5 events are uncertain|No dipole stands out"
+    ):
         _, dipoles = mb.fit_events(epochs, forward, tmin=-reach, tmax=reach)
     for dipole in dipoles:
         assert error_mm(dipole, (-0.042, 0.007, 0.037)) < 20 or widest_mm(dipole) > 60
