@@ -25,7 +25,7 @@ _N_TIMES = 100  # likewise, among which a level of rest is sought
 _N_DIRECTIONS = 6  # hold most of a region's fields, so that a test in them is keen
 _SMOOTHING = 0.025  # seconds, under which a peak shows that single samples hide
 _EXCESS, _FLANK = 3.5, 1.5  # standard deviations that start and that end an excess
-_HALF_WAVE = 0.059  # seconds from a window's middle, within which a spike still rises
+_MARGIN = 0.029  # seconds beside the window, where its response still rises or falls
 _UNSTEADY = 4.0  # power at one time, over the usual, that chance does not reach
 _NOISIER = 1.3  # power of an epoch over the median's, up to which that is chance
 
@@ -123,8 +123,9 @@ def _quiet(
     views = [view @ rows for view in (whitener, keen)]
     baseline, outside = trials.mask(trials.baseline), ~trials.mask(trials.window)
     candidates = allowed & (baseline | outside)
-    middle = trials.times[trials.window].mean()
-    beside = outside & (np.abs(trials.times - middle) < _HALF_WAVE)
+    first, last = trials.times[trials.window][[0, -1]]
+    reach = max(last - first, 2 * _MARGIN) / 2 + _MARGIN
+    beside = outside & (np.abs(trials.times - (first + last) / 2) < reach)
     if (candidates & ~beside).sum() >= 2 * MIN_QUIET:
         candidates &= ~beside
 
