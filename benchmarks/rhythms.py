@@ -105,27 +105,28 @@ def false_alarms(draws):
     print_table(f"False alarms at 5 %, in {draws} runs (%)", header, rows)
 
 
-def _near_hand():
-    forward = people.motor_forward()
+def _near_hand(forward):
     mni = people.to_mni(forward, forward["source_rr"])
     return cdist(mni, people.HAND_AREAS).min(axis=1) <= 0.025
 
 
-def _at_hand(result, name, sign):
+def _at_hand(result, forward, name, sign):
     """Mask the times at which a band changes significantly near a hand area."""
-    changes, p_values = (maps[name].data[_near_hand()] for maps in result)
+    changes, p_values = (maps[name].data[_near_hand(forward)] for maps in result)
     return np.any((sign * changes > 0) & (p_values <= LEVEL), axis=0)
 
 
 def movements(draws):
     """Count the people with a fall of alpha or beta within 25 mm of a hand area."""
     forward, rng, rows = people.motor_forward(), np.random.default_rng(0), []
-    for count, repeats in ((15, draws or 2), (45, 1)):
+    for count, repeats in ((15, draws or 1), (45, 1)):
         found = np.zeros((repeats, 12), dtype=bool)
         for repeat, i in np.ndindex(found.shape):
             epochs = people.some(people.movements(i + 1), count, rng)
             result = mb.scan_rhythms(epochs, forward, n_permutations=200, rng=rng)
-            found[repeat, i] = any(_at_hand(result, b, -1).any() for b in TWO_BANDS)
+            found[repeat, i] = any(
+                _at_hand(result, forward, b, -1).any() for b in TWO_BANDS
+            )
         rows.append([count, found.sum(axis=1), found[:, 1::2].sum(axis=1)])
     print_table(
         "People with a fall, by draw", ["Trials", "Of 12", "Of 6 held out"], rows
@@ -134,16 +135,16 @@ def movements(draws):
 
 def rebound(draws):
     """Look at beta after the end of the movements, against the rest before them."""
-    rows = []
+    forward, rows = sparse_forward(), []
     for person in people.HALVES["all"]:
         raw = people.motor_raw(person)
         events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
         epochs = mne.Epochs(raw, events, None, -1.5, 6.6, baseline=None, preload=True)
         options = {"bands": {"beta": (13, 30)}, "n_permutations": 200, "rng": 0}
-        result = mb.scan_rhythms(epochs, people.motor_forward(), **options)
+        result = mb.scan_rhythms(epochs, forward, **options)
         times = result[0]["beta"].times - 4.1  # from the cue to relax
-        rises = times[_at_hand(result, "beta", 1) & (times > 0)].round(1)
-        mean = result[0]["beta"].data[_near_hand()].mean(axis=0)
+        rises = times[_at_hand(result, forward, "beta", 1) & (times > 0)].round(1)
+        mean = result[0]["beta"].data[_near_hand(forward)].mean(axis=0)
         spans = ((-3.5, -0.5), (0.5, 1.5), (1.5, 2.5))
         levels = [mean[(a < times) & (times < b)].mean().round(2) for a, b in spans]
         rows.append([person, *levels, rises])
@@ -188,11 +189,11 @@ def _finds(result, positions):
     return all(near), all(peak)
 
 
-def planted(draws):
+def planted(draws, cases=((10, 100), (20, 100))):
     """Find two planted rhythms in the real noise of the people who were held out."""
     draws, forward, rows = draws or 20, people.motor_forward(), []
     regs = (0.05, 0.001)
-    for count, moment in ((10, 100), (20, 100)):
+    for count, moment in cases:
         rng, found = np.random.default_rng(0), []
         for run in range(draws):
             epochs, positions = with_two_rhythms(
@@ -226,7 +227,7 @@ def speed(draws):
         start = time.process_time()
         call()
         rows.append([name, f"{time.process_time() - start:.1f} s"])
-    for count in (45, 450):
+    for count in (15, 150):
         data = np.resize(epochs.get_data(), (count, *epochs.get_data().shape[1:]))
         many = mne.EpochsArray(data, epochs.info, tmin=epochs.tmin)
         tracemalloc.start()
