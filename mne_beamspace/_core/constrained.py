@@ -112,7 +112,8 @@ class RegionalMldf(Mldf):
     ) -> Scan:
         """Map one dipole beside the others, within its region."""
         others, members = dipoles[:index] + dipoles[index + 1 :], self.regions[index]
-        scan = self.place(allowing_for(stats, sources, others, dipoles[index]), sources)
+        rest = allowing_for(stats, sources, others, self.turns, dipoles[index])
+        scan = self.place(rest, sources)
         inside = np.asarray(scan.evidence)[members] + np.log(
             len(sources) / len(members)
         )

@@ -32,10 +32,10 @@ def chance_outside(
 
 
 def shift_by_one_more(
-    stats: Statistics, sources: Sources, dipoles: Sequence[Found]
+    stats: Statistics, sources: Sources, dipoles: Sequence[Found], rotating: bool
 ) -> float:
     """Measure how far the dipoles move if a clear further source is fitted too."""
-    method, rest = Mldf(), without(stats, dipoles, free=False)
+    method, rest = Mldf(rotating), without(stats, dipoles, rotating)
     if method.scan(rest, sources.sample(), 1).values.max() < CLEAR_LOG_ODDS:
         return 0.0
     more = method.weigh_counts(stats, sources, len(dipoles) + 1).fit.dipoles

@@ -14,10 +14,7 @@ from mne_beamspace._core.scan import Scan, Scanner
 from mne_beamspace._core.statistics import CLEAR_LOG_ODDS, Statistics
 
 _REACH = 0.02  # how far a dipole may move in one refit, in metres
-_PAIR_REACHES = (
-    0.05,
-    _REACH,
-)  # a dipole that is drawn between two sources lies this near
+_PAIR_REACH = 0.05  # a dipole that is drawn between two sources lies this near
 _PAIR_CANDIDATES = 120  # some 7,000 pairs, which take a few milliseconds
 _MAX_SWEEPS = 20  # a repeated state ends the search far sooner
 
@@ -96,7 +93,8 @@ def grow(method: Scanner, stats: Statistics, sources: Sources) -> Iterator[Fit]:
     """Yield the best fit of one, two, ... dipoles, each from the one before."""
     yield (fit := locate(method, stats, sources, 1))
     while len(fit.dipoles) < len(sources):
-        scan = method.scan(allowing_for(stats, sources, fit.dipoles), sources, 1)
+        rest = allowing_for(stats, sources, fit.dipoles, method.turns)
+        scan = method.scan(rest, sources, 1)
         more = [*fit.dipoles, _best_new(scan, sources, fit.dipoles)]
         refitted = refit_jointly(method, stats, sources, more, len(fit.dipoles))
         yield (fit := _with_scans(method, stats, sources, *refitted))
@@ -106,12 +104,14 @@ def allowing_for(
     stats: Statistics,
     sources: Sources,
     known: Sequence[Found],
+    free: bool = False,
     own: Found | None = None,
 ) -> Statistics:
     """Null known dipoles, and count as noise what their fields may be wrong by.
 
     A further dipole must explain more than that. If it has been fitted already, as
-    ``own``, their errors hinder it only as far as they share its waveform.
+    ``own``, their errors hinder it only as far as they share its waveform. ``free``
+    nulls all their orientations.
     """
     if not known:
         return stats
@@ -119,7 +119,7 @@ def allowing_for(
     courses = np.linalg.pinv(fields, 1e-6) @ stats.signal
     waveform = courses[-1] if own else None
     errors = [field_errors(sources, dipole.source, dipole.moment) for dipole in known]
-    rest = without(stats, known, free=False)
+    rest = without(stats, known, free)
     return with_field_errors(rest, errors, courses[: len(known)], waveform)
 
 
@@ -147,9 +147,8 @@ def _with_scans(
         if i in scans:
             continue
         own, others = dipoles[i], dipoles[:i] + dipoles[i + 1 :]
-        scan = scans[i] = method.scan(
-            allowing_for(stats, sources, others, own), sources, 1
-        )
+        rest = allowing_for(stats, sources, others, method.turns, own)
+        scan = scans[i] = method.scan(rest, sources, 1)
         evidence = np.asarray(scan.evidence)
         if sweep == 0 and evidence.max() - evidence[own.index] > CLEAR_LOG_ODDS:
             dipoles[i], scans = _best_new(scan, sources, others), {i: scan}
@@ -173,7 +172,8 @@ def refit_jointly(
     freely = _Refit(method, stats, sources, free=True)
     best, converged = freely.settle(dipoles, everyone)
     pairs = [pair for pair in combinations(everyone, 2) if pair[1] >= n_settled]
-    for pair, reach in product(pairs if method.refits_pairs else (), _PAIR_REACHES):
+    pairs = pairs if method.refits_pairs else []
+    for pair, reach in product(pairs, (_PAIR_REACH, _REACH)):  # coarsely, then finely
         if cdist(*([best[i].position] for i in pair)) > 4 * reach:
             continue
         trial = list(best)

@@ -57,8 +57,10 @@ def check_evidence(
             "fewer dipoles. find_sources tells how many sources the data show."
         )
         return
-    has_room = len(dipoles) < most_dipoles(sources)
-    if has_room and (shift := shift_by_one_more(stats, sources, dipoles)) > _MOVED:
+    if len(dipoles) >= most_dipoles(sources):
+        return
+    shift = shift_by_one_more(stats, sources, dipoles, problem.method.turns)
+    if shift > _MOVED:
         doubt(
             f"The response has more than {len(dipoles)} source(s), and with one more a "
             f"dipole moves by {1e3 * shift:.0f} mm. Raise n_dipoles, or use "
