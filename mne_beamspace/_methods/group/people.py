@@ -19,6 +19,7 @@ from mne_beamspace._utils.logging import listing, warn
 from mne_beamspace._utils.storage import PathLike
 
 _LEAST = 1e-30  # likelihood ratio, so that a person always has some place
+_POOLED = ("find_sources", "fit_components")
 _NOBODY = {"", "0", "X"}  # what MNE's anonymization and EDF put in place of an identity
 
 
@@ -85,8 +86,10 @@ def read_people(
 
 def _person(record: Record, name: str, subjects_dir: Folder) -> Person:
     grid, traces = record.grid, record.traces
-    if (method := record.settings.get("method")) != "find_sources":
-        raise ValueError(f"{name} must be a result of find_sources, not of {method}.")
+    if (method := record.settings.get("method")) not in _POOLED:
+        raise ValueError(
+            f"{name} must be a result of {' or '.join(_POOLED)}, not of {method}."
+        )
     assert traces is not None and record.info is not None
     places, way = common_places(record, subjects_dir, name)
     # The posterior over the prior number of sources at a point is the likelihood ratio

@@ -156,6 +156,18 @@ def test_saved_models_make_a_report(fitted, tmp_path):
         mb.viz.add_to_report(report, [models[0].stc])
 
 
+def test_a_group_shares_a_component(eeg_info, eeg_forward):
+    places, (one, two) = planted(eeg_forward)
+    models = []
+    for size in (1, 2, 3, 4):
+        ica, order = decompose(eeg_info, [size * one, two])
+        models += mb.fit_components(ica, eeg_forward, picks=order[0])
+    (place,) = mb.find_group_sources(models, rng=0).mni
+    to_mni = np.linalg.inv(eeg_forward["mri_head_t"]["trans"])
+    truth = 1e3 * mne.transforms.apply_trans(to_mni, places[0])
+    assert np.linalg.norm(place - truth) < 10
+
+
 def test_refusals(fitted, eeg_info, eeg_forward):
     ica = fitted[0]
     with pytest.raises(TypeError, match="call find_sources"):
