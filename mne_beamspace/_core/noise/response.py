@@ -20,6 +20,8 @@ SURPRISE = 2.0  # log odds against a response that is an octave faster, or untap
 _MINOR = 0.3  # prior power of the kind of waveform that is not the expected one
 _REACH = 400  # samples on each side that predict the noise; the cost is their cube
 _TYPICAL_SNR = 15.0  # of a response whose place is in doubt; 5 to 30 do equally well
+_OWN_NOISE = 0.02  # in each quiet sample, lest the prediction rest on tiny differences
+_HIDDEN = 0.3  # power of a response that the samples after the baseline may still hide
 
 
 @dataclass(frozen=True)
@@ -94,10 +96,15 @@ def _whitened(
     samples[np.arange(len(quiet)), quiet] = 1
     rows = np.vstack([coordinates, samples])
     level = temporal.pass_band_power(power)
+    variance = power[1:].mean() if len(power) > 1 else power[0]
     power = power + 1e-3 * level  # trust no stop band
     if len(quiet):
         power[0] *= 1e4  # so that no offset, corrected or not, changes the result
+    shape = _low_pass(temporal.frequencies(len(power), trials.sfreq), RESPONSE_CORNER)
+    undeclared = samples * ~trials.mask(trials.baseline)[span]
+    hidden = _HIDDEN * variance * _covariance(undeclared, shape / shape.mean())
     cov = _covariance(rows, power)
+    cov[count:, count:] += _OWN_NOISE * level * np.eye(len(quiet)) + hidden
     precision = np.linalg.inv(cov)[:count]
     root = np.linalg.cholesky(precision[:, :count])
     whitening = np.linalg.solve(root, precision) @ rows
@@ -167,5 +174,7 @@ def _coordinates(inside: Array, sfreq: float, band: Band) -> Array:
 
 def _covariance(rows: Array, power: Array) -> Array:
     """Get the covariance of linear functions of a process with this spectrum."""
+    if len(rows) == 0:
+        return np.zeros((0, 0))
     coefficients = temporal.cosine_transform(rows) * np.sqrt(power)
     return coefficients @ coefficients.T
