@@ -135,6 +135,15 @@ def test_against_another_condition(make, forward, label, source, other):
     assert np.linalg.norm(peak(stc, forward) - dipole.pos[0]) < 0.01
 
 
+def test_a_response_in_one_condition_is_no_change_of_power(
+    make, forward, label, source
+):
+    locked = 50e-9 * INSIDE * np.sin(2 * np.pi * 20 * TIMES) * FIRST[:, None]
+    options = {"contrast": ("move", "rest"), "n_permutations": 50, "rng": 0, **BETA}
+    test = mb.permutation_test(make((source, locked)), forward, label, **options)
+    assert test[1].data.min() > 0.05
+
+
 def test_residuals_for_the_test_are_independent():
     """Each row of the identity stands for one epoch's own noise."""
     first = np.arange(6) < 3

@@ -1,5 +1,6 @@
 """Take the evoked response out of the epochs, so that it cannot pass for induced."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,11 @@ from scipy import fft
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.noise import temporal
-from mne_beamspace._core.noise.contrast import residual_shares, within_conditions
+from mne_beamspace._core.noise.contrast import (
+    differences,
+    residual_shares,
+    within_conditions,
+)
 from mne_beamspace._core.noise.temporal import Band
 from mne_beamspace._core.statistics import Trials
 
@@ -89,16 +94,36 @@ def variability(trials: Trials, whitener: Array, band: Band) -> Array:
     return fft.idct(np.linalg.inv(whitener) @ excess, norm="ortho")
 
 
+def averages_differ(trials: Trials, whitener: Array, band: Band) -> bool:
+    """Tell whether the conditions clearly differ in what is locked in phase."""
+    if trials.first is None:
+        return False
+    windows = trials.data[..., trials.window]
+    passed = temporal.band_mask(windows.shape[2], trials.sfreq, band)
+    white = whitener @ temporal.cosine_transform(windows, passed)
+    apart = differences(replace(trials, data=white), trials.first)
+    rest = apart.data - np.average(apart.data, 0, apart.precisions)
+    return any(_locked(apart.total, rest, apart.precisions))
+
+
 def _excess(total: Array, residuals: Array, weights: Array) -> Array:
     """Get the residuals' part along a response's components, beyond that of noise."""
+    excess = np.zeros_like(residuals)
+    for field, course, share in _locked(total, residuals, weights):
+        sizes = share * residuals @ course @ field
+        excess += np.multiply.outer(sizes, np.outer(field, course))
+    return excess
+
+
+def _locked(
+    total: Array, residuals: Array, weights: Array
+) -> Iterator[tuple[Array, Array, float]]:
+    """Yield each clear component, and the share of its variation that is no noise."""
     fields, sizes, courses = np.linalg.svd(total, full_matrices=False)
     edge = np.sum(np.sqrt(total.shape)) ** 2
-    excess = np.zeros_like(residuals)
     for field, size, course in zip(fields.T[:_MAX_COMPONENTS], sizes, courses):
         along = residuals @ course
         noise = np.mean(weights @ along**2) / len(weights)
         own = weights @ (along @ field) ** 2 / len(weights)
-        if size**2 > max(_CLEAR * edge * noise, _LOCKED * own) and own > noise:
-            share = 1 - np.sqrt(noise / own)
-            excess += np.multiply.outer(share * along @ field, np.outer(field, course))
-    return excess
+        if size**2 > max(_CLEAR * edge * noise, _LOCKED * own):
+            yield field, course, 1 - np.sqrt(noise / own) if own > noise else 0.0

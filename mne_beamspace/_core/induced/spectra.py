@@ -1,7 +1,7 @@
 """Cut the epochs into the segments whose power is compared, and whiten them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
@@ -71,13 +71,16 @@ def cut(trials: Trials, band: Limits) -> Segments:
     return Segments(*(np.concatenate(column) for column in zip(*columns)))
 
 
-def cut_for_test(residuals: Trials, band: Limits, whitener: Array) -> Segments:
+def cut_for_test(
+    residuals: Trials, band: Limits, whitener: Array, pooled: bool = False
+) -> Segments:
     """Give each side one segment of each epoch, so that they can be exchanged.
 
     Of the longer side, the epochs take different parts. In a contrast, it is the test
-    that assigns the sides.
+    that assigns the sides, and ``pooled`` residuals are about one common average.
     """
     sides, tiles, _ = zip(*_tiles(residuals, band))
+    residuals = replace(residuals, first=None) if pooled else residuals
     kept = residual_shares(residuals.precisions, residuals.conditions)
     data = np.concatenate(tiles) * np.sqrt(kept)[:, None, None]
     data, counts = independent(data, residuals, whitener)

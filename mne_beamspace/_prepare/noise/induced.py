@@ -9,9 +9,10 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.induced import spectra
 from mne_beamspace._core.induced.estimator import power_estimator
-from mne_beamspace._core.induced.evoked import residuals, variability
+from mne_beamspace._core.induced.evoked import averages_differ, residuals, variability
 from mne_beamspace._core.induced.filters import band_noise
 from mne_beamspace._core.method import Method
+from mne_beamspace._core.noise.estimators import FixedNoise
 from mne_beamspace._core.noise.screening import weigh_epochs, without_artifacts
 from mne_beamspace._core.noise.shrinkage import Anatomy
 from mne_beamspace._core.noise.temporal import N_PROBE_DIMS, Band
@@ -110,21 +111,34 @@ class InducedData(TimeCourses):
 
     def estimate(self, data: Projected, band: Band) -> Estimator:
         """Whiten the noise around the band, and compare the power in it."""
-        trials = _without_brief_artifacts(residuals(trials_of(data)))
-        given = self.prior and data.space.covariance(self.prior)
-        assert data.sources is not None
-        noise = band_noise(trials, self.band, data.anatomy.background, given)
-        locked = variability(trials_of(data), noise.whitener, self.band)
-        trials.data[..., trials.window] -= locked
+        epochs = trials_of(data)
+        trials, noise = self._residuals(data, epochs)
+        # Residuals within a condition share its bursts, and cannot be exchanged. So a
+        # test takes one common average, unless the conditions' own clearly differ.
+        pooled = self.null and not averages_differ(epochs, noise.whitener, self.band)
+        if pooled and self.first is not None:
+            trials, noise = self._residuals(data, replace(epochs, first=None))
+            trials = replace(trials, first=self.first)
         if self.null:
-            segments = spectra.cut_for_test(trials, self.band, noise.whitener)
+            segments = spectra.cut_for_test(trials, self.band, noise.whitener, pooled)
         else:
             segments = spectra.cut(trials, self.band)
         other = "the baseline" if self.first is None else "the other condition"
         low, high = self.band
         decide("Induced", f"Comparing the power at {low:g} to {high:g} Hz with {other}")
+        assert data.sources is not None
         model = data.sources, data.anatomy.background
         return power_estimator(segments, noise, *model, trials.precisions, self.null)
+
+    def _residuals(self, data: Projected, epochs: Trials) -> tuple[Trials, FixedNoise]:
+        """Take out all that is locked in phase, and estimate the noise of the rest."""
+        trials = _without_brief_artifacts(residuals(epochs))
+        given = self.prior and data.space.covariance(self.prior)
+        noise = band_noise(trials, self.band, data.anatomy.background, given)
+        trials.data[..., trials.window] -= variability(
+            epochs, noise.whitener, self.band
+        )
+        return trials, noise
 
 
 def _without_brief_artifacts(trials: Trials) -> Trials:
