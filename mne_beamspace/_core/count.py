@@ -76,9 +76,9 @@ def weigh_counts(
 def _odds_of_each(
     stats: Statistics, sources: Sources, fit: Fit, fewer: list[Found]
 ) -> Array:
-    """Get the log odds of each dipole of a fit, against the best fit of one fewer.
+    """Get the log odds of each dipole of a fit, given the best fit of one fewer.
 
-    Its scan weighs it with the others held, which flatters it: without it they would
+    A scan holds the others, which flatters the weakest dipole: without it they would
     move. But then their allowance would pass for free. The odds lie midway.
     """
     if not fewer:  # smoother fields would misplace a source, but may show it is there
@@ -86,9 +86,10 @@ def _odds_of_each(
         smooth = replace(some, gain=some.gain @ smoothing(stats.whitener))
         odds = log_odds(weigh_sources(smooth, stats)[0]) + LOG_PRIOR_ODDS
         return np.array([max(log_odds(fit.scans[0].evidence), odds)])
-    rivals = [fit.dipoles[:i] + fit.dipoles[i + 1 :] for i in range(len(fit.dipoles))]
-    best, *held = (
-        log_likelihood(allowing_for(stats, sources, own)) for own in (fewer, *rivals)
+    beside = np.array([log_odds(scan.evidence) for scan in fit.scans])
+    others = [d for i, d in enumerate(fit.dipoles) if i != beside.argmin()]
+    best, held = (
+        log_likelihood(allowing_for(stats, sources, d)) for d in (fewer, others)
     )
-    beside = [log_odds(scan.evidence) for scan in fit.scans]
-    return beside - np.maximum(best - np.array(held), 0) / 2
+    beside[beside.argmin()] -= max(best - held, 0) / 2
+    return beside
