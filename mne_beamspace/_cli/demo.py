@@ -67,7 +67,7 @@ def _simulate() -> tuple[mne.BaseEpochs, mne.Forward, Array]:
         info, first.forward, label, first.bem, template.trans
     )
     second = np.random.default_rng(0).integers(len(positions))
-    response = np.outer(fields[second], 25e-9 * pulse(times, 0.09, 0.03))
+    response = np.outer(fields[second], 35e-9 * pulse(times, 0.09, 0.03))
     data = first.epochs.get_data() + response
     epochs = mne.EpochsArray(data, info, tmin=times[0], baseline=(None, 0))
     return epochs, first.forward, np.array([first.position, positions[second]])
