@@ -73,14 +73,14 @@ def interferers(problem: Problem, stats: Statistics) -> Region:
     if not (beyond := region.is_beyond(positions)).any():
         return nowhere
     others = Region.at(region.forward, list(positions[beyond]))
-    if beyond.all():
+    left = method.scan(stats.without(others.fields(space)), problem.sources, 1).values
+    if beyond.all() and left.max() < CLEAR_LOG_ODDS:
         doubt(
             f"The response comes mostly from beyond the rim of {region.name}, so "
             "its source may lie outside. Check with a larger region."
         )
-        left = method.scan(stats.without(others.fields(space)), problem.sources, 1)
-        if left.values.max() < np.log(2):  # no odds above even: show where it leaks in
-            return nowhere
+    if left.max() < np.log(2):  # no odds above even: show where it leaks in
+        return nowhere
     decide("Other sources", "Nulling evoked activity from outside the region")
     return others
 

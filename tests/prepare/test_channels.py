@@ -26,7 +26,11 @@ def test_the_table_has_every_function_that_takes_data():
     missing = public - {function.name for function in FUNCTIONS}
     assert missing == {
         "expand",
+        "find_group_sources",  # takes results
+        "fit_components",  # takes an ICA; it and the next have input tests of their own
+        "scan_rhythms",
         "make_patches",
+        "read_group_model",
         "make_template_forward",
         "read_beamspace",
         "read_source_model",

@@ -25,6 +25,7 @@ _N_TIMES = 100  # likewise, among which a level of rest is sought
 _N_DIRECTIONS = 6  # hold most of a region's fields, so that a test in them is keen
 _SMOOTHING = 0.025  # seconds, under which a peak shows that single samples hide
 _EXCESS, _FLANK = 3.5, 1.5  # standard deviations that start and that end an excess
+_GUARD = 0.015  # seconds beside an excess, for the part of it that is below the noise
 _MARGIN = 0.029  # seconds beside the window, where its response still rises or falls
 _UNSTEADY = 4.0  # power at one time, over the usual, that chance does not reach
 _NOISIER = 1.3  # power of an epoch over the median's, up to which that is chance
@@ -165,7 +166,7 @@ def _loud(
     views: list[Array], n_tested: int, rest: Array, allowed: Array, sfreq: float
 ) -> Array:
     """Mask the samples with an excess, at the finest scale first."""
-    loud = np.zeros_like(rest)
+    loud, guard = np.zeros_like(rest), max(round(_GUARD * sfreq), 1)
     views = [view - (view @ (rest / rest.sum()))[..., None] for view in views]
     for scale in (0, _SMOOTHING):
         usable = allowed & ~loud
@@ -175,7 +176,8 @@ def _loud(
         energies = (_energy(view, usable, size) for view in views)
         scores = np.zeros(len(loud))
         scores[usable] = np.max([_scores(e, n_tested) for e in energies], axis=0)
-        loud |= ndimage.binary_propagation(scores > _EXCESS, mask=scores > _FLANK)
+        found = ndimage.binary_propagation(scores > _EXCESS, mask=scores > _FLANK)
+        loud |= ndimage.maximum_filter1d(found, 2 * guard + 1)
     return loud
 
 

@@ -84,7 +84,8 @@ def _check_posterior(stats: Statistics, posterior: SourcePosterior) -> str | Non
         return None
     rest = without(stats, posterior.fit.dipoles, free=False)
     left, whole = rest.components()[1][0], stats.components()[1][0]
-    if not stats.count_components() or left < max(2 * stats.noise_edge, whole / 4):
+    clear = whole > 2 * stats.noise_edge and rest.count_components()
+    if not clear or left < whole / 4:
         return None
     part = (
         "Much of the response is" if posterior.fit.dipoles else "There is a response,"

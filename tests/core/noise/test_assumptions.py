@@ -136,7 +136,7 @@ def test_the_log_names_what_was_left_out(twins):
             line for line in log.getvalue().splitlines() if "Left out of" in line
         )
     start, stop = (float(word) for word in line.split(": ")[1].split()[:3:2])
-    assert -160 < start <= -120 and -90 < stop < -10
+    assert -160 < start < -120 and -90 < stop < -10
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

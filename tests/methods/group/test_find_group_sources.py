@@ -181,9 +181,7 @@ def test_refusals(models, own_subject):
             first,
         ],
         "same person.*'sub-07'": [changed(m, info=named) for m in models[:2]] + others,
-        "not of fit_components": [
-            changed(first, settings={"method": "fit_components"})
-        ],
+        "not of music": [changed(first, settings={"method": "music"})],
         "at least two people, got 1": [first],
     }.items():
         with pytest.raises(ValueError, match=match):
