@@ -107,7 +107,7 @@ def nothing(args):
 
 def planted(args):
     """Print how often a planted source is found, and how true the probabilities are."""
-    rows, stated, count = [], [], args.draws or 48
+    rows, stated, count = [], [], args.draws or 24
     for name, (plant, options, moments) in PLANTED.items():
         for moment in moments:
             draws = []
