@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 import mne_beamspace as mb
+from mne_beamspace._core import memo
 
 from . import scaling, scenes
 from .scenes import WINDOW
@@ -17,13 +18,15 @@ METHODS = (mb.mldf, mb.music, mb.mvb)
 
 
 def seconds(job, repeats, clock):
-    """Take the median time of a job."""
+    """Take the median times of a job's first call, and of one that follows it."""
     times = []
     for _ in range(repeats):
-        start = clock()
-        job()
-        times.append(clock() - start)
-    return float(np.median(times))
+        memo.forget()
+        for _ in range(2):
+            start = clock()
+            job()
+            times.append(clock() - start)
+    return np.median(times[::2]), np.median(times[1::2])
 
 
 def mne_lcmv(epochs, forward, label):
@@ -47,7 +50,8 @@ def compare(scene, epochs, dense, measure):
     """Yield a row for each job."""
 
     def row(job, rival, theirs, ours):
-        return job, rival, f"{theirs:.2f}", f"{ours:.3f}", f"{theirs / ours:.1f}×"
+        cells = (f"{own:.2f} ({min(theirs) / own:.1f}×)" for own in ours)
+        return job, rival, f"{min(theirs):.2f}", *cells
 
     for forward, label in ((scene.forward, scene.label), (dense, None)):
         count = len(mb.mldf(epochs, forward, label, **WINDOW)[0].data)
@@ -76,7 +80,7 @@ def compare(scene, epochs, dense, measure):
 def main():
     """Print both tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--cpu-time", action="store_true", help="for a busy machine")
     parser.add_argument("--no-scaling", dest="scaling", action="store_false")
     args = parser.parse_args()
@@ -91,9 +95,8 @@ def main():
     rng, scene = np.random.default_rng(0), scenes.hand()
     dense = mb.datasets.load_template().make_forward(scene.info, "all")
     rows = compare(scene, scene.draw(100, rng)[0], dense, measure)
-    print_table(
-        "Speed", ["Job", "Against", "MNE (s)", "Ours (s)", "Faster"], list(rows)
-    )
+    header = ["Job", "Against", "MNE", "First call", "Repeated"]
+    print_table("Seconds", header, list(rows))
     if args.scaling:
         scaling.main()
 

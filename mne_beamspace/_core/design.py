@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.memo import remembered
 from mne_beamspace._core.rank import spectrum
 
 PUBLISHED_ERROR = 1e-3  # the paper's rule
@@ -62,8 +63,7 @@ def design_beamspace(gram: Array) -> Design:
 def design_with_background(gram: Array, background: Array) -> Design:
     """Order directions by the region and, where it is silent, by the other sources."""
     weight = _BACKGROUND_WEIGHT * np.trace(gram) / np.trace(background)
-    values, directions = spectrum(gram + weight * background)
-    return _measured(directions[values > _RESOLVED * values[0]], gram)
+    return _measured(_resolved(gram + weight * background), gram)
 
 
 def suppressing_subspace(gram: Array, unwanted: Array) -> Array:
@@ -111,6 +111,12 @@ def design_within(rows: Array, gram: Array, background: Array | None = None) -> 
 def passed(rows: Array, gram: Array) -> float:
     """Get the fraction of a region's energy that lies along orthonormal rows."""
     return float(np.sum((rows @ gram) * rows) / np.trace(gram))
+
+
+@remembered
+def _resolved(gram: Array) -> Array:
+    values, directions = spectrum(gram)
+    return directions[values > _RESOLVED * values[0]]
 
 
 def _measured(directions: Array, gram: Array) -> Design:

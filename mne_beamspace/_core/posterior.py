@@ -154,7 +154,7 @@ def typical_power(seen: Projection) -> float:
 
 def least_expected_distance(positions: Array, log_posterior: Array) -> int:
     """Find the source that lies closest to the truth on average."""
-    order = np.argsort(-log_posterior, kind="stable")
+    order = np.argsort(-log_posterior)
     mass = np.exp(log_posterior[order] - log_posterior[order[0]])
     mass /= mass.sum()
     count = int(np.searchsorted(np.cumsum(mass), 0.9999)) + 1

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import N_SAMPLED, Sources
+from mne_beamspace._core.memo import transposed_product
 from mne_beamspace._prepare.channels import check_finite, indices_of
 from mne_beamspace._prepare.regions import (
     RegionLike,
@@ -81,7 +82,7 @@ class Region:
         """Sum ``H @ H.T`` over the sources, on these channels."""
         total = np.zeros((len(ch_names),) * 2)
         for _, block in self._blocks(ch_names):
-            total += block @ block.T
+            total += transposed_product(block.T, block.T)
         if not total.any():
             raise ValueError(
                 f"The sensors cannot see the region {self.name}: its lead fields are "
@@ -97,7 +98,7 @@ class Region:
         """Map the lead fields into a space."""
         gain = np.empty((len(self) * self.n_orient, space.n_dims))
         for columns, block in self._blocks(space.ch_names):
-            np.matmul(block.T, space.matrix.T, out=gain[columns])
+            gain[columns] = transposed_product(block, space.matrix.T)
         axes = self.forward["source_nn"].reshape(-1, self.n_orient, 3)[self.indices]
         return Sources(
             gain.reshape(len(self), self.n_orient, -1),
@@ -186,8 +187,9 @@ class Region:
 
 def _finite(block: Array, ch_names: Sequence[str]) -> Array:
     """Silence the odd source whose field is undefined, as at a sphere's centre."""
-    if np.isfinite(block.sum()):
-        return block
+    with np.errstate(invalid="ignore"):
+        if np.isfinite(block @ np.ones(block.shape[1])).all():
+            return block
     finite = np.isfinite(block)
     check_finite(np.where(finite.any(axis=1), 0, np.nan), ch_names, "The forward holds")
     return np.where(finite.all(axis=0), block, 0)

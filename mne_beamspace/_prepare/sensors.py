@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.memo import remembered, transposed_product
 from mne_beamspace._core.noise.shrinkage import inverse_root
 from mne_beamspace._core.rank import (
     complement,
@@ -58,12 +59,12 @@ class Space:
 
     def map(self, matrix: Array) -> Array:
         """Map a symmetric matrix over the channels, such as a covariance."""
-        return self.matrix @ matrix @ self.matrix.T
+        return _between(self.matrix, matrix)
 
     def project(self, data: Array) -> Array:
         """Keep the part of channels' data that lies in a scaled sensor space."""
         variances = np.array([_UNITS[kind] ** 2 for kind in self.kinds])
-        return (self.matrix * variances).T @ (self.matrix @ data)
+        return transposed_product(self.matrix * variances, self.matrix) @ data
 
     def then(self, rows: Array) -> "Space":
         """Follow this map by another."""
@@ -144,6 +145,11 @@ def make_sensor_space(
             f"rank={rank} is more than the inputs have. Using their rank, {space.rank}."
         )
     return space
+
+
+@remembered
+def _between(rows: Array, matrix: Array) -> Array:
+    return rows @ matrix @ rows.T
 
 
 def _projection_vectors(projs: Sequence[mne.Projection], names: Sequence[str]) -> Array:
