@@ -1,9 +1,10 @@
 """Dipole fitting under a prior on the places: mirrored, or one in each region."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
+from scipy.special import logsumexp
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.kernel import Sources
@@ -15,6 +16,7 @@ from mne_beamspace._core.pairs import (
     oriented,
     weigh_pairs,
 )
+from mne_beamspace._core.posterior import LOG_PRIOR_ODDS, log_odds
 from mne_beamspace._core.scan import Scan
 from mne_beamspace._core.search import Fit, Found, allowing_for, without, without_others
 from mne_beamspace._core.statistics import Statistics
@@ -22,6 +24,14 @@ from mne_beamspace._core.statistics import Statistics
 _N_SAMPLED = 60  # sources of a region, whose 3,600 pairs with another's are all tried
 _MAX_SWEEPS = 20  # a repeated state ends the search far sooner
 _EXCLUDED = 600.0  # log odds against a place outside; their exponential is still finite
+_BESIDE = (
+    "The response has a strong source without a mirrored partner. The pair was placed "
+    "beside it, but its time courses may hold some of it. Check with find_sources."
+)
+_SINGLE = (
+    "One source explains the response better than a mirrored pair, so one of the two "
+    "dipoles may not be real. Check with find_sources."
+)
 
 
 @dataclass(frozen=True)
@@ -32,8 +42,17 @@ class MirroredMldf(Mldf):
     mirror: Mirror = field(kw_only=True)
 
     def locate(self, stats: Statistics, sources: Sources, n_dipoles: int) -> Fit:
-        """Find the pair."""
-        return fit_pair(self, stats, sources, *self.mirror.weigh(stats, sources))
+        """Find the pair, alone or beside a source that has no partner."""
+        alone = self.mirror.weigh(stats, sources)
+        single = super().locate(stats, sources, 1)
+        rest = allowing_for(stats, sources, single.dipoles, self.turns)
+        beside = self.mirror.weigh(rest, sources)
+        one, two = log_odds(single.scans[0].evidence), logsumexp(alone[1])
+        three = one + LOG_PRIOR_ODDS + logsumexp(beside[1])
+        if three > max(one, two):
+            return replace(fit_pair(self, rest, sources, *beside), warnings=[_BESIDE])
+        fit = fit_pair(self, stats, sources, *alone)
+        return replace(fit, warnings=[_SINGLE] if one > two else [])
 
 
 @dataclass(frozen=True)

@@ -139,3 +139,16 @@ def test_other_calls_refuse_the_priors(epochs, forward):
         mb.music(epochs, forward, REGIONS, n_dipoles="each", **WINDOW)
     with pytest.raises(ValueError, match="call mldf itself"):
         mb.scan_brain(epochs, forward, symmetric=True, **WINDOW)
+
+
+def test_a_pair_beside_a_stronger_source(record, forward, sources):
+    moments = pulses(0.05, 0.05, 0.07) * [[1], [1], [5]]
+    with pytest.warns(RuntimeWarning) as caught:
+        dipoles = mb.mldf(record(moments), forward, symmetric=True, **WINDOW)[1]
+    assert any("without a mirrored partner" in str(w.message) for w in caught)
+    assert_at(dipoles, forward, sources[:2])
+
+
+def test_a_lone_source_is_not_silently_a_pair(record, forward):
+    with pytest.warns(RuntimeWarning, match="One source explains"):
+        mb.mldf(record(pulses(0.06)), forward, REGIONS[:2], symmetric=True, **WINDOW)
