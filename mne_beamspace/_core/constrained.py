@@ -18,11 +18,17 @@ from mne_beamspace._core.pairs import (
 )
 from mne_beamspace._core.posterior import LOG_PRIOR_ODDS, log_odds
 from mne_beamspace._core.scan import Scan
-from mne_beamspace._core.search import Fit, Found, allowing_for, without, without_others
+from mne_beamspace._core.search import (
+    MAX_SWEEPS,
+    Fit,
+    Found,
+    allowing_for,
+    without,
+    without_others,
+)
 from mne_beamspace._core.statistics import Statistics
 
 _N_SAMPLED = 60  # sources of a region, whose 3,600 pairs with another's are all tried
-_MAX_SWEEPS = 20  # a repeated state ends the search far sooner
 _EXCLUDED = 600.0  # log odds against a place outside; their exponential is still finite
 _BESIDE = (
     "The response has a strong source without a mirrored partner. The pair was placed "
@@ -116,7 +122,7 @@ class RegionalMldf(Mldf):
     ) -> bool:
         """Move the dipoles in turn, in place, and tell whether they came to rest."""
         visited = set()
-        for _ in range(_MAX_SWEEPS):
+        for _ in range(MAX_SWEEPS):
             if (state := tuple(dipole.index for dipole in dipoles)) in visited:
                 return True
             visited.add(state)

@@ -8,13 +8,13 @@ from scipy.spatial.distance import cdist
 from scipy.special import chndtr
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.kernel import BLOCK
 
 HEAD_ERROR = 0.003  # metres; that of a careful coregistration with the subject's MRI
 TEMPLATE_ERROR = 0.016  # metres; brains sit differently between nasion and ears
 CELL = 0.35  # standard deviation of a source about its grid point, in grid spacings
 
 _N_QUANTILES = 500  # of the posterior; they give a radius within about 2 %
-_BLOCK = 4096  # points weighed at a time, which bounds the memory
 _FARTHEST = 1.0  # metres, beyond any two points of a head
 
 
@@ -64,7 +64,7 @@ class PositionPosterior:
         # The grid errs twice: in the fit, and in the point that stands for the source.
         weights, blur = self.probabilities, self._blur(n_cells=2)
         density = np.zeros(len(grid))
-        for block in (slice(i, i + _BLOCK) for i in range(0, len(grid), _BLOCK)):
+        for block in (slice(i, i + BLOCK) for i in range(0, len(grid), BLOCK)):
             squares = cdist(grid[block], self.positions, "sqeuclidean")
             density[block] = np.exp(-np.minimum(squares / blur**2, 200) / 2) @ weights
         return density

@@ -6,7 +6,7 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.memo import remembered
-from mne_beamspace._core.rank import spectrum
+from mne_beamspace._core.rank import ROUNDING, spectrum
 
 PUBLISHED_ERROR = 1e-3  # the paper's rule
 SAMPLES_PER_DIMENSION = 3  # an estimated whitener then keeps two thirds of the SNR
@@ -14,7 +14,6 @@ MIN_DIMENSION = 20  # fewer do not tell the outside of a region from its inside
 
 _MAX_AUTO_DIMENSION = 80  # 100 cost a fifth more time, and gain under 0.1 mm
 _BACKGROUND_WEIGHT = 1e-5  # far below that error, so that the region comes first
-_RESOLVED = 1e-11  # of the largest eigenvalue; below this, directions are arbitrary
 _LEAK = 1e-4  # the fraction of a suppressed region's energy that may pass
 _MAX_COST = 0.25  # the fraction of the region's own energy that this may take
 
@@ -116,7 +115,7 @@ def passed(rows: Array, gram: Array) -> float:
 @remembered
 def _resolved(gram: Array) -> Array:
     values, directions = spectrum(gram)
-    return directions[values > _RESOLVED * values[0]]
+    return directions[values > ROUNDING * values[0]]
 
 
 def _measured(directions: Array, gram: Array) -> Design:

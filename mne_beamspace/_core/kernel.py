@@ -10,7 +10,7 @@ from mne_beamspace._core.eigen import eigenpairs, leading_eigenpair
 
 N_SAMPLED = 400  # sources, which lie about 2 cm apart if they stand for a brain
 
-_BLOCK = 2048  # sources whitened at a time, which bounds the memory
+BLOCK = 2048  # sources handled at a time, which bounds the memory
 _SILENT = 1e-8  # power of a moment that the sensors do not see, relative to the others
 _ROUNDING = 1e-13  # of a field's power; what a subtraction may leave of it is less
 
@@ -189,8 +189,8 @@ def _products(gain: Array, whitener: Array, signal: Array) -> tuple[Array, Array
     n_sources, n_orient, n_dims = gain.shape
     gram = np.empty((n_sources, n_orient, n_orient))
     cross = np.empty((n_sources, n_orient, signal.shape[1]))
-    for start in range(0, n_sources, _BLOCK):
-        block = slice(start, start + _BLOCK)
+    for start in range(0, n_sources, BLOCK):
+        block = slice(start, start + BLOCK)
         white = gain[block].reshape(-1, n_dims) @ whitener.T
         cross[block] = (white @ signal).reshape(cross[block].shape)
         gram[block] = _row_products(white.reshape(-1, n_orient, len(whitener)))

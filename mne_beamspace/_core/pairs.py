@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from scipy.special import logsumexp, softmax
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.kernel import Projection, Sources
+from mne_beamspace._core.kernel import BLOCK, Projection, Sources
 from mne_beamspace._core.posterior import (
     dipole_prior,
     least_expected_distance,
@@ -24,7 +24,6 @@ MAX_ASYMMETRY = 0.02  # metres; a source with no point this near its image has n
 
 _N_PARTNERS = 16  # points around a mirror image, which span twice the asymmetry
 _N_LIKELY = 60  # sources whose partners are all tried; for the others, the nearest
-_BLOCK = 2048  # pairs multiplied at a time, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -44,8 +43,8 @@ class PairFields:
         directions, energies = stats.components()
         cross = self.white @ (directions * root_shares(stats, energies))
         n_axes, grams = 2 * self.white.shape[1], []
-        for start in range(0, len(pairs), _BLOCK):
-            both = self.white[pairs[start : start + _BLOCK]]
+        for start in range(0, len(pairs), BLOCK):
+            both = self.white[pairs[start : start + BLOCK]]
             both = both.reshape(len(both), n_axes, -1)
             grams.append(both @ both.copy().swapaxes(1, 2))
         cross = cross[pairs].reshape(len(pairs), n_axes, -1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mne_beamspace._core import Array
 
-_ROUNDING = 1e-11  # of the largest eigenvalue: above single precision's squared error
+ROUNDING = 1e-11  # of the largest eigenvalue: above single precision's squared error
 _CLIFF = 1e3  # the least drop between neighbouring eigenvalues that ends a subspace
 _SIGNAL_RANK = 20  # below this, a deficient rank is that of a noise-free signal
 
@@ -31,13 +31,13 @@ def complement(vectors: Array, tolerance: float = 1e-8) -> Array:
 def is_singular(matrix: Array) -> bool:
     """Tell whether a covariance has a direction with no more than rounding in it."""
     try:
-        np.linalg.cholesky(matrix - _ROUNDING * np.trace(matrix) * np.eye(len(matrix)))
+        np.linalg.cholesky(matrix - ROUNDING * np.trace(matrix) * np.eye(len(matrix)))
     except np.linalg.LinAlgError:
         return True
     return False
 
 
-def cliff(values: Array, rounding: float = _ROUNDING) -> int | None:
+def cliff(values: Array, rounding: float = ROUNDING) -> int | None:
     """Count the eigenvalues before an abrupt fall to rounding error, if any."""
     values = np.maximum(values, 1e-16 * values[0])
     falls = np.where(values[1:] < rounding * values[0], values[:-1] / values[1:], 0)

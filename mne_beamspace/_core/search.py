@@ -16,7 +16,7 @@ from mne_beamspace._core.statistics import CLEAR_LOG_ODDS, Statistics
 _REACH = 0.02  # how far a dipole may move in one refit, in metres
 _PAIR_REACH = 0.05  # a dipole that is drawn between two sources lies this near
 _PAIR_CANDIDATES = 120  # some 7,000 pairs, which take a few milliseconds
-_MAX_SWEEPS = 20  # a repeated state ends the search far sooner
+MAX_SWEEPS = 20  # a repeated state ends the search far sooner
 
 
 @dataclass(frozen=True)
@@ -231,7 +231,7 @@ class _Refit:
     ) -> tuple[list[Found], bool]:
         """Refit some dipoles in turn, until nothing new comes up."""
         dipoles, visited = list(dipoles), set()
-        for i in list(movers) * _MAX_SWEEPS:
+        for i in list(movers) * MAX_SWEEPS:
             indices = [dipole.index for dipole in dipoles]
             if (state := (i, *indices)) in visited:
                 return dipoles, True

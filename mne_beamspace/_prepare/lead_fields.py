@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
-from mne_beamspace._core.kernel import N_SAMPLED, Sources
+from mne_beamspace._core.kernel import BLOCK, N_SAMPLED, Sources
 from mne_beamspace._core.memo import transposed_product
 from mne_beamspace._prepare.channels import check_finite, indices_of
 from mne_beamspace._prepare.regions import (
@@ -20,7 +20,6 @@ from mne_beamspace._prepare.regions import (
 from mne_beamspace._prepare.sensors import Space
 from mne_beamspace._utils.checks import check_type
 
-_BLOCK = 1024  # sources read at a time, which bounds the memory
 _ZOOM = 0.025  # metres around a dipole, in which it may have been held back by a rim
 _MARGIN = 0.012  # metres around a region in which a source is not told from its own
 
@@ -176,8 +175,8 @@ class Region:
         rows = indices_of(ch_names, self.forward["sol"]["row_names"])
         all_rows = np.array_equal(rows, np.arange(len(data)))
         columns = (n_orient * self.indices[:, None] + np.arange(n_orient)).ravel()
-        for start in range(0, len(columns), n_orient * _BLOCK):
-            part = slice(start, start + n_orient * _BLOCK)
+        for start in range(0, len(columns), n_orient * BLOCK):
+            part = slice(start, start + n_orient * BLOCK)
             first, last = columns[part][[0, -1]]
             in_a_run = last - first + 1 == len(columns[part])
             block = data[:, first : last + 1] if in_a_run else data[:, columns[part]]

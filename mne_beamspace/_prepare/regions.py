@@ -15,7 +15,7 @@ from mne_beamspace._utils.logging import listing
 
 HEMISPHERES = {"lh": 101, "rh": 102}  # FIFF's identifiers
 _HEAD_SIZE = 0.5  # in metres, no coordinate comes near this
-_SAME_POINT = 1e-5  # metres; above the rounding of a FIF file
+SAME_POINT = 1e-5  # metres; above the rounding of a FIF file
 
 
 @dataclass(frozen=True, init=False)
@@ -104,7 +104,7 @@ def source_positions(forward: mne.Forward) -> Array:
 def match_positions(forward: mne.Forward, positions: Array) -> Array | None:
     """Find the sources at given positions, or None if any is not in the forward."""
     distance, index = KDTree(source_positions(forward)).query(positions)
-    return np.unique(index) if distance.max() < _SAME_POINT else None
+    return np.unique(index) if distance.max() < SAME_POINT else None
 
 
 def subject_of(src: mne.SourceSpaces) -> str | None:
@@ -162,7 +162,7 @@ def _subset_mask(forward: mne.Forward, subset: mne.SourceSpaces) -> Array:
     points = np.concatenate([s["rr"][s["vertno"]] for s in subset])
     if subset[0]["coord_frame"] != forward["coord_frame"]:
         points = mne.transforms.apply_trans(forward["mri_head_t"], points)
-    return KDTree(points).query(source_positions(forward))[0] < _SAME_POINT
+    return KDTree(points).query(source_positions(forward))[0] < SAME_POINT
 
 
 def _named_volume_mask(forward: mne.Forward, name: str) -> Array:

@@ -1,7 +1,7 @@
 """Warn where the data show that a result may be wrong.
 
 ``python -m benchmarks.assumptions`` counts how often each warning comes with good and
-with bad results, and the thresholds here follow from it.
+with bad results.
 """
 
 from collections.abc import Sequence
@@ -14,15 +14,13 @@ from mne_beamspace._core.doubts import (
     expected_error,
     shift_by_one_more,
 )
-from mne_beamspace._core.posterior import SURE, log_odds
+from mne_beamspace._core.posterior import SURE
 from mne_beamspace._core.search import Fit, most_dipoles, without_others
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._utils.logging import doubt, warn
 
-_VAGUE = 0.02  # metres of expected error; about the distance to the next gyrus but one
-_CHANCE = 4.0  # log odds that noise seldom passes; below, half that error is too much
-_MOVED = 0.01  # metres; more than the grid's spacing explains
+_VAGUE = 0.01  # metres of doubt in a position; more than the grid's spacing explains
 
 
 def check_fit(problem: Problem, stats: Statistics, fit: Fit) -> None:
@@ -49,8 +47,7 @@ def check_evidence(
         expected_error(sources.positions, own, dipole)
         for own, dipole in zip(evidence, dipoles)
     )
-    faint = min(map(log_odds, evidence)) < _CHANCE
-    if error > (_VAGUE / 2 if faint else _VAGUE):
+    if error > _VAGUE:
         doubt(
             "The data do not settle the position of a dipole, which hardly stands out "
             "from the noise. Check the window and the region, and use more epochs or "
@@ -60,7 +57,7 @@ def check_evidence(
     if len(dipoles) >= most_dipoles(sources):
         return
     shift = shift_by_one_more(stats, sources, dipoles, problem.method.turns)
-    if shift > _MOVED:
+    if shift > _VAGUE:
         doubt(
             f"The response has more than {len(dipoles)} source(s), and with one more a "
             f"dipole moves by {1e3 * shift:.0f} mm. Raise n_dipoles, or use "

@@ -10,6 +10,7 @@ from mne_beamspace._core import Array
 from mne_beamspace._core.induced.evoked import independent
 from mne_beamspace._core.noise import temporal
 from mne_beamspace._core.noise.contrast import residual_shares
+from mne_beamspace._core.noise.temporal import STOP_BAND
 from mne_beamspace._core.statistics import Trials
 
 Limits = tuple[float, float]
@@ -17,7 +18,6 @@ Limits = tuple[float, float]
 _TAPER = 0.25  # share of a segment that is tapered; keeps alpha out of the beta band
 _SPARE = 0.1  # of a segment; fewer samples than this are not worth another
 _WIDER = 2.0  # the noise is sampled an octave beyond the band, which did best
-_STOP_BAND = 1e-2  # of the band's power; below it, a filter has left only leakage
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def noise_samples(trials: Trials, band: Limits) -> Array:
     inside = np.isin(
         _bins(length, trials.sfreq, wide), _bins(length, trials.sfreq, band)
     )
-    passed = power > _STOP_BAND * np.median(power[inside])
+    passed = power > STOP_BAND * np.median(power[inside])
     return samples[..., passed] / np.sqrt(power[passed])
 
 

@@ -17,7 +17,7 @@ N_PROBE_DIMS = 16  # leading dimensions, which are enough to show the noise's sp
 MAX_SLEPIAN = 2000  # samples; the cost of Slepian sequences grows with their square
 
 _SHORT = 256  # samples, up to which a matrix product is faster than the FFT
-_STOP_BAND = 1e-2  # of the pass band's power; below it, leakage rules a frequency
+STOP_BAND = 1e-2  # of the pass band's power; below it, leakage rules a frequency
 _NOISE_CORNER = 30.0  # Hz; faster noise says less about the noise under a response
 
 
@@ -93,7 +93,7 @@ def sample_weights(power: Array, freqs: Array, band: Band) -> Array:
     """Weigh each frequency as a sample of the spatial noise under the response."""
     corner = max(_NOISE_CORNER, band[0] or 0, band[1] or 0)
     weights = 1 / (1 + (freqs / corner) ** 2)
-    return weights * (power >= _STOP_BAND * pass_band_power(power)) * (weights > 0.02)
+    return weights * (power >= STOP_BAND * pass_band_power(power)) * (weights > 0.02)
 
 
 def effective_count(weights: Array) -> float:

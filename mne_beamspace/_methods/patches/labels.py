@@ -10,6 +10,7 @@ from mne_beamspace._core import Array
 from mne_beamspace._methods.patches.maths.tiling import Mesh, cover
 from mne_beamspace._prepare.regions import (
     HEMISPHERES,
+    SAME_POINT,
     OneRegion,
     describe,
     halves,
@@ -18,8 +19,6 @@ from mne_beamspace._prepare.regions import (
     subject_of,
 )
 from mne_beamspace._utils.logging import warn
-
-_ROUNDING = 1e-5  # in metres; a label file may keep as little as three decimals of a mm
 
 
 def tile_hemisphere(
@@ -140,7 +139,7 @@ def _mri_positions(
         millimetres = 1e3 * mne.transforms.apply_trans(to_mri, cortex["rr"])
         points = millimetres.astype(np.float32).astype(float) / 1e3
     for label in labels:
-        differs = np.abs(label.pos - points[label.vertices]) > _ROUNDING
+        differs = np.abs(label.pos - points[label.vertices]) > SAME_POINT
         if label.pos.any() and not differs.any():
             points[label.vertices] = label.pos
     return points

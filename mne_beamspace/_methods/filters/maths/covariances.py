@@ -5,6 +5,7 @@ import numpy as np
 from mne_beamspace._core import Array
 from mne_beamspace._core.design import SAMPLES_PER_DIMENSION
 from mne_beamspace._core.noise.shrinkage import model_whitener, shrunk_whitener
+from mne_beamspace._core.rank import ROUNDING
 from mne_beamspace._methods.filters.maths.weights import (
     Spectrum,
     hermitian_spectrum,
@@ -17,7 +18,6 @@ MANY_SAMPLES = 1e9  # stand behind a matrix that has no sampling error
 # measured noise, the background looks like sources too, and must be nulled sooner.
 AGAINST_NOISE, AGAINST_MODEL = 30, 5
 
-_ROUNDING = 1e-11  # of the largest eigenvalue
 _N_CLIPS = 10  # rounds, after which the bulk no longer changes
 _BULK_SAMPLES = 2  # per dimension, at which the data may have their full share
 # Squared correlations with a lead field, from plain interference to a plain source.
@@ -41,7 +41,7 @@ def count_spectral_samples(csd: Array) -> float:
 def range_whitener(cov: Array) -> Array:
     """Whiten the directions that a covariance has, and drop the others."""
     values, vectors = hermitian_spectrum(cov)
-    kept = values > _ROUNDING * values[0]
+    kept = values > ROUNDING * values[0]
     return vectors[kept] / np.sqrt(values[kept])[:, None]
 
 
@@ -101,5 +101,5 @@ def _shrunk(values: Array, n_samples: float) -> Array:
 
 def _assembled(values: Array, rows: Array) -> Array:
     """Make the positive definite matrix that ``rows`` map to a diagonal of values."""
-    values = np.maximum(values, 100 * _ROUNDING * values.max())
+    values = np.maximum(values, 100 * ROUNDING * values.max())
     return transformed(np.linalg.inv(rows), np.diag(values))

@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.credible import CELL
 from mne_beamspace._core.kernel import Sources, project, safe_inverse
 from mne_beamspace._core.method import Method
 from mne_beamspace._core.moments import TimeCourse, fit_time_courses
@@ -33,7 +34,6 @@ RECORD = np.dtype(
 )
 
 _MAX_FOLDS = 10  # each costs a noise estimate, and more change it little
-_GRID_SPREAD = 0.35  # of the spacing: the error along each axis that a grid alone makes
 
 
 @dataclass(frozen=True)
@@ -229,7 +229,7 @@ def confidence_radius(distances: Array, level: float, spacing: Array) -> Array:
     The error that a grid of this spacing makes even without noise does not show in
     the scatter. It is taken to be Gaussian, and added in quadrature.
     """
-    grid = _GRID_SPREAD * spacing * np.sqrt(special.chdtri(3, 1 - level))
+    grid = CELL * spacing * np.sqrt(special.chdtri(3, 1 - level))
     return np.hypot(np.quantile(distances, level, axis=-1), grid)
 
 
