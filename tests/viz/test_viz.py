@@ -259,12 +259,13 @@ def test_probabilities_are_drawn_as_credible_regions(template, result, forward):
     assert labels == ["95 %", "50 %"]
 
 
-def test_credible_regions_surround_the_source(template, result, forward, source):
+def test_credible_regions_surround_the_source(template, epochs, forward, label, source):
+    result = mb.mldf(epochs, forward, label, head_error=0.003, **WINDOW)
     scene = make_scene(shown_record(*result, forward), template.subjects_dir)
     inside = scene.values > 0.5
     assert inside[source] and inside.sum() > 1
     distances = np.linalg.norm(scene.points[inside] - scene.points[source], axis=1)
-    assert distances.max() < 24  # mm; the 95 % radius of a template's error alone
+    assert distances.max() < 15  # mm
     linear = make_scene(
         shown_record(*result, forward), template.subjects_dir, clim=(0, 1)
     )
