@@ -47,13 +47,13 @@ def run_demo(folder: Path) -> None:
     announce(4, "Drawing the report")
     title = f"Two sources from {_N_TRIALS} trials"
     report = mne.Report(title=title, subjects_dir=subjects_dir)
+    viz.add_to_report(report, model, title="find_sources")
     place = {"section": "Truth and estimates", "tags": ("beamspace",)}
     header = ["", "Left hand area", "Right auditory cortex"]
     report.add_html(html_grid(_CAPTION, header, rows), "Errors", **place)
     figure, points = Figure(dpi=110, layout="constrained"), forward["source_rr"]
     draw_answers(figure, {"Truth": truth} | answers, points)
     report.add_figure(figure, "Positions", **place)
-    viz.add_to_report(report, model, inst=epochs, title="find_sources")
     report.save(fname, open_browser=False, overwrite=True)
     print(f"\nOpen {fname.resolve()} in a browser.")
 

@@ -20,6 +20,7 @@ def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
     halves = lay_out(scene, surface)
     brain = _open_window(Path(str(scene.folder)), halves, surface)
     low, high = scene.limits
+    colored = bool(np.nan_to_num(scene.values).any())
     for half in halves:
         brain.add_data(
             half.values,
@@ -29,7 +30,7 @@ def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
             colormap=scene.colormap(),
             hemi=half.name,
             time_label=None,
-            colorbar=not scene.credible,
+            colorbar=colored and not scene.credible,
             colorbar_kwargs={"n_labels": 3, "fmt": "%.3g"},
         )
     if show:
@@ -38,7 +39,7 @@ def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
         brain.plotter.subplot(0, column)
         _add_marks(brain.plotter, half)
         _turn(brain.plotter, half)
-        if column == 0:  # which has the colour bar
+        if colored and column == 0:  # which has the colour bar
             _explain_colors(brain.plotter, scene)
     brain.plotter.render()
     return brain
@@ -119,7 +120,7 @@ def _turn(plotter: Any, half: Hemisphere) -> None:
     width, height, _ = np.ptp(seen, axis=0)
     center = ((seen.min(axis=0) + seen.max(axis=0)) / 2 - [0, 0.07 * height, 0]) @ axes
     panel_width, panel_height = plotter.renderer.GetSize()
-    extent = max(1.3 * height, 1.12 * width * panel_height / max(panel_width, 1))
+    extent = max(1.38 * height, 1.12 * width * panel_height / max(panel_width, 1))
     distance = extent / (2 * np.tan(np.radians(plotter.camera.view_angle / 2)))
     plotter.camera_position = [center + distance * half.view, center, axes[1]]
     plotter.reset_camera_clipping_range()

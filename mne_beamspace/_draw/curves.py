@@ -37,6 +37,7 @@ def draw_time_courses(axes: "Axes", dipoles: Sequence[mne.Dipole]) -> None:
     The band is the 95 % limit of the moment, where the dipole has one.
     """
     axes.axhline(0, color="0.6", linewidth=0.8)
+    timeless = all(len(dipole.times) == 1 for dipole in dipoles)
     for index, dipole in enumerate(dipoles):
         times, moment, color = (
             1e3 * dipole.times,
@@ -46,13 +47,17 @@ def draw_time_courses(axes: "Axes", dipoles: Sequence[mne.Dipole]) -> None:
         limit = 1e9 * dipole.conf.get("qlong", np.zeros(len(times)))
         name = f"Source {index + 1}"
         if len(times) == 1:
-            axes.errorbar(times, moment, limit, fmt="o", color=color, label=name)
+            place = index + 1 if timeless else times
+            axes.errorbar(place, moment, limit, fmt="o", color=color, label=name)
             continue
         axes.plot(times, moment, color=color, label=name)
         axes.fill_between(
             times, moment - limit, moment + limit, color=color, alpha=0.2, lw=0
         )
     make_axes(axes).set(xlabel="Time (ms)", ylabel="Moment (nAm)")
+    if timeless:  # as for a component, or a change of power
+        count = len(dipoles)
+        axes.set(xlabel="Source", xticks=range(1, count + 1), xlim=(0.5, count + 0.5))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 

@@ -36,6 +36,7 @@ from mne_beamspace._draw.scene import (
 _PLANES = {"Sagittal": (1, 2, 0), "Coronal": (0, 2, 1), "Axial": (0, 1, 2)}
 _MRI_AXES = ("MRI right (mm)", "MRI anterior (mm)", "MRI superior (mm)")
 _SLAB = 10.0  # marks within this distance of a slice are drawn on it
+_MEDIAL = 0.5  # cosine between a view and the direction of the other hemisphere
 _LIGHT = np.array([-0.25, 0.35, 0.9])
 
 
@@ -91,7 +92,10 @@ def _draw_cortex(
         paint = colors.to_rgba(half.values)
         _draw_hemisphere(axes, half, grey + paint[:, 3:] * (paint[:, :3] - grey))
         side = "Left" if half.name == "lh" else "Right"
-        axes.set(aspect="equal", title=f"{side} hemisphere")
+        medial = half.view[0] * (1 if half.name == "lh" else -1) > _MEDIAL
+        axes.set(
+            aspect="equal", title=f"{side} hemisphere" + ", medial side" * int(medial)
+        )
         axes.set_axis_off()
 
 

@@ -76,7 +76,7 @@ KINDS = {
     ),
     "induced": (
         lambda *a: mb.mldf(*a, tmin=0.02, tmax=0.2, induced=True, fmin=15, fmax=30),
-        ["Data", "Time courses"],
+        ["Data"],
         "where the power",
     ),
     "bootstrap": (

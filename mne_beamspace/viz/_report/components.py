@@ -50,7 +50,7 @@ def add_components(
     none, one, two = np.bincount([len(r.dipoles) for r in records], minlength=3)
     answer = (
         f"Components with one dipole: {one}. With a mirrored pair: {two}. With no "
-        f"source in the brain: {none}."
+        f"dipole: {none}."
     )
     figure = draw_components(records, [_describe(record) for record in records])
     details = [("Sources", _write_dipoles(results))] if one + two else []
@@ -70,7 +70,7 @@ def _residual(record: Record) -> str:
 def _describe(record: Record) -> str:
     """Give the residual variance and each dipole's place, or why there is none."""
     if not record.dipoles:
-        return f"{_name(record)}: no dipole\n{fill(record.reason or '', 55)}"
+        return f"{_name(record)}: no dipole\n{fill(record.reason or '', 50)}"
     positions = np.array([dipole.pos[0] for dipole in record.dipoles])
     names, mni = name_places(record, positions), record.to_mni(positions)
     if anatomy := record.anatomy():

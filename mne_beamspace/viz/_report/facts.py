@@ -77,6 +77,8 @@ def dipole_facts(record: Record, peaks: list[Peak]) -> dict[str, list[str]]:
     ):
         if values is not None and np.isfinite(values).any():
             facts[name] = [form.format(value) for value in values]
+    if record.settings.get("induced"):  # it holds for the whole window
+        del facts["Time"]
     if all(d.khi2 is not None and d.nfree is not None for d in dipoles):
         facts["Chi-square / degrees of freedom"] = [
             f"{d.khi2[0]:.0f} / {d.nfree[0]:.0f}" for d in dipoles

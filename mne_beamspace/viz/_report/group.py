@@ -1,7 +1,7 @@
 """The section of a report that shows a group's sources."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from html import escape
 
 import mne
 import numpy as np
@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from mne_beamspace._draw.figures import draw
 from mne_beamspace._draw.scene import make_scene
 from mne_beamspace._methods.group.result import GroupModel
-from mne_beamspace._utils.html import html_box, html_grid, html_table
+from mne_beamspace._utils.html import html_grid, html_table
 from mne_beamspace._utils.logging import Log
 from mne_beamspace.viz._report.pictures import Picture
 from mne_beamspace.viz._report.section import Item, add_section
+from mne_beamspace.viz._report.tables import summarize
 
 _PLACES = (
     "A cross marks a mean place, which its circle holds with a probability of 95 %. A "
@@ -28,21 +29,39 @@ _REGIONS = (
 def add_group(report: mne.Report, group: GroupModel, title: str) -> None:
     """Add the sources with their names, the group's map, and each person's place."""
     record, log = group._record, group._record.log or Log()
-    lead = f"{group._title()}."
-    summary = f'<p class="lead fw-normal mb-1">{escape(lead)}</p>'
-    answer = Picture("Map", group._draw(_figure(), 0.95), _PLACES)
-    details: list[Item] = []
+    caption = _PLACES if len(group.mni) else ""
+    answer = Picture("Map", group._draw(_figure(), 0.95), caption)
+    details: list[Item] = [("People", _people(group))]
     with mne.use_log_level("error"):
         if len(group.mni):
-            summary += _sources(group)
+            details.insert(0, ("Sources", _sources(group)))
             unsigned = replace(record, values=np.abs(record.values))
             figure = draw(_figure(), make_scene(unsigned, None, credible=True))
             details.append(Picture("Credible regions", figure, _REGIONS))
         known = log.decisions | {"Version": record.version}
         details.append(("Recording and method", html_table("Group", known)))
-        details.insert(0, ("People", _people(group)))
-        summary += html_box("Warnings", log.warnings, "warning")
+        summary = summarize(record, _answer(group), "The places are in MNI space.")
         add_section(report, title, summary, answer, details)
+
+
+def _answer(group: GroupModel) -> Iterator[str]:
+    """Yield the number of sources, and then a line for each."""
+    table, people = group.to_data_frame(), len(group._population.names)
+    count = {0: "No source was", 1: "One source was"}.get(len(table))
+    count = count or f"{len(table)} sources were"
+    yield f"{count} found to be shared in this group of {people} people."
+    changes = {1: ", where the power rises", -1: ", where the power falls", 0: ""}
+    for row in table.itertuples():
+        yield (
+            "Source {} is most likely in the {} (probability {:.2f}), placed to within "
+            "{:.0f} mm{}. The probability that it is shared is {:.2f}."
+        ).format(
+            row.Index + 1,
+            *group.anatomy[row.Index][0],
+            1e3 * row.radius,
+            changes[row.sign],
+            row.probability,
+        )
 
 
 def _sources(group: GroupModel) -> str:

@@ -134,7 +134,9 @@ def _events(result: Result, window: np.ndarray, missing: list[str]) -> Picture:
 def _map(title: str, result: Result, credible: bool, missing: list[str]) -> Picture:
     scene, of_events = result.make_scene(credible), result.record.of_events
     caption = _REGIONS if scene.credible else ""
-    if of_events:
+    if of_events and not len(scene.cloud):
+        caption = "No event passes, so none is drawn here. The cluster below has all."
+    elif of_events:
         caption = "Each dark dot is an event that passes. Those that fail are left out."
     elif len(scene.cloud):
         caption += " Each dark dot is a resample."
@@ -145,7 +147,9 @@ def _map(title: str, result: Result, credible: bool, missing: list[str]) -> Pict
         )
         figure = draw_flat(_figure(), scene)
         return Picture(title, figure, f"Head coordinates. {caption}")
-    if len(scene.positions):
+    if len(scene.positions) and result.record.settings.get("induced"):
+        caption += " Each arrow shows the axis along which a current oscillates."
+    elif len(scene.positions):
         caption += " Each arrow shows a current at its peak."
     return Picture(title, draw(_figure(), scene), caption.strip())
 
@@ -160,7 +164,7 @@ def _dipoles(result: Result) -> Iterator[Picture]:
     if result.is_path:
         caption = "A line joins clear positions, but not across a jump."
         yield Picture("Path", draw_path(_figure(), dipoles[0], points), caption)
-    if dipoles:
+    if dipoles and len(dipoles[0].times) > 1:
         figure = _figure(6.5, 2.6)
         draw_time_courses(figure.subplots(), dipoles)
         caption = "The band is the 95 % confidence limit of the moment."

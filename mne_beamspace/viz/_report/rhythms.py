@@ -101,17 +101,22 @@ def add_rhythms(
     if places:
         names = name_places(result.record, points[[own[0].source for own in places]])
         first = places[0][0]
-        answer = (
+        answer = [
             f"The largest significant change is of {first.band.name}, by "
             f"{first.change:+.1f} dB, in the {names[0]} at {first.time:z.2f} s."
-        )
-        table = _tabulate(result, places, points)
+        ]
+        if others := len(places) - 1:
+            answer.append(
+                f"The power also changes at {others} other place(s). The slider shows "
+                "them, and the table of peaks lists them."
+            )
+        details = [("Peaks", _tabulate(result, places, points))]
         shown = [own[0] for own in places[:_MOST_PLACES]]
         titles = [f"Place {number}, {name}" for number, name in enumerate(names, 1)]
     else:
         least = min(band.p_values.min() for band in bands)
-        answer = f"No change is significant. The smallest p-value is {least:.2g}."
-        table, shown = "", [_likeliest(bands)]
+        answer = [f"No change is significant. The smallest p-value is {least:.2g}."]
+        details, shown = [], [_likeliest(bands)]
         titles = ["The likeliest change, which may well be chance"]
     captions = [
         f"{name}: {escape(peak.band.name)} at {peak.time:z.2f} s. An outline marks "
@@ -129,9 +134,9 @@ def add_rhythms(
     section.add_section(
         report,
         title,
-        tables.summarize(result.record, [answer], table),
+        tables.summarize(result.record, answer),
         Picture("Map", figures, captions),
-        [("Recording and method", tables.write_method(whole, missing))],
+        [*details, ("Recording and method", tables.write_method(whole, missing))],
     )
 
 

@@ -12,6 +12,7 @@ Item = Picture | tuple[str, str]  # the other is a title and its HTML
 _TITLES = {
     "Sources",
     "Events",
+    "Peaks",
     "People",
     "Data",
     "Fit at the sensors",

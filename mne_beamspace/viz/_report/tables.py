@@ -19,6 +19,7 @@ from mne_beamspace.viz._report.facts import (
 from mne_beamspace.viz._report.result import Result
 
 _FIRST = ("Time", "Signal-to-noise ratio", "Field explained", "Widest 95 % limit")
+_TEMPLATE = "The brain is a template, and not this person's."
 _NOTICE = "This is research software. It is not validated for diagnosis or treatment."
 _LEGEND = (
     "Limits and confidence volumes allow for noise alone, and the credible radius for "
@@ -34,16 +35,16 @@ def write_summary(result: Result) -> str:
     return summarize(result.record, _answer(result))
 
 
-def summarize(record: Record, answer: Iterable[str], table: str = "") -> str:
+def summarize(record: Record, answer: Iterable[str], head: str = "") -> str:
     """Lay out an answer's first sentence, its other lines, and the warnings."""
     first, *others = answer
     warnings = record.log.warnings if record.log else []
-    head = "The brain is a template, and not this person's. " * record.grid.on_template
+    head = head or _TEMPLATE * record.grid.on_template
     items = "".join(f"<li>{escape(line)}</li>" for line in others)
     return (
         f'<p class="lead fw-normal mb-1">{escape(first)}</p><ul>{items}</ul>'
-        f"{html_box('Warnings', warnings, 'warning')}{table}"
-        f'<p class="text-muted small mb-0">{head}{_NOTICE}</p>'
+        f"{html_box('Warnings', warnings, 'warning')}"
+        f'<p class="text-muted small mb-0">{head} {_NOTICE}</p>'
     )
 
 
@@ -106,7 +107,7 @@ def _answer(result: Result) -> Iterator[str]:
         yield f"The map peaks in the {_place(result, record.grid.positions[peak])}."
     if result.bootstrap is not None:
         radius = result.bootstrap._summary()["95 % radius"]
-        yield f"By resampling the trials, the 95 % radius is {radius}."
+        yield f"By resampling, which shows noise alone, the 95 % radius is {radius}."
     if result.p_values is not None:
         yield f"The smallest corrected p-value is {result.p_values.data.min():.2g}."
 
@@ -137,6 +138,10 @@ def _sources(result: Result) -> Iterator[str]:
     else:
         yield f"{len(lines)} {noun}s were {verb}."
         yield from (f"Source {n} is {line}." for n, line in enumerate(lines, 1))
+    if record.probabilities is not None:
+        chances = ", ".join(f"{chance:.2f}" for chance in record.probabilities)
+        which = "it" if len(lines) == 1 else "each"
+        yield f"The probability that {which} is there at all: {chances}."
 
 
 def _events(result: Result) -> Iterator[str]:

@@ -147,9 +147,7 @@ def test_saved_models_make_a_report(fitted, tmp_path):
     mb.viz.add_to_report(report, read)
     mb.viz.add_to_report(report, read[2], title="An electrode")
     html = "".join(report.html)
-    assert (
-        "one dipole: 1. With a mirrored pair: 1. With no source in the brain: 2" in html
-    )
+    assert "one dipole: 1. With a mirrored pair: 1. With no dipole: 2" in html
     assert f"ICA{order[0]:03}" in html and models[0].anatomy[0][0][0] in html
     assert f"{100 - models[1].dipoles[0].gof[0]:.1f} %" in html
     with pytest.raises(TypeError, match="models from fit_components"):

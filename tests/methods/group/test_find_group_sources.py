@@ -249,7 +249,8 @@ def test_file_plot_and_report(models, chosen, tmp_path):
     report = mne.Report()
     mb.viz.add_to_report(report, again, title="Everyone")
     html = "".join(report.html)
-    assert f"{len(group.mni)} source(s) in" in html and "models[1]" in html
+    assert f"{'One' if len(group.mni) else 'No'} source was found" in html
+    assert "research software" in html and "models[1]" in html
     for parts, members in zip(group.anatomy, group.members):
         assert parts[0][0] in html and "Credible regions" in html
         assert "({:z.0f}, {:z.0f}, {:z.0f}) mm".format(*members.values[2]) in html
