@@ -2,6 +2,7 @@
 
 import os
 import urllib.request
+import warnings
 from pathlib import Path
 
 import matplotlib
@@ -94,6 +95,14 @@ sphinx_gallery_conf = {
 }
 # The scraper is a function, which Sphinx cannot keep between builds.
 suppress_warnings = ["config.cache"]
+
+
+def format_warning(message, category, *place):
+    """Show a tutorial's warning without the path at which the manual was built."""
+    return f"{category.__name__}: {message}\n"
+
+
+warnings.formatwarning = format_warning
 
 
 def plain_text(app, environment, node, content):

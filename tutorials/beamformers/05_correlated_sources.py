@@ -4,7 +4,8 @@ Correlated auditory sources
 ===========================
 
 A tone evokes nearly the same waveform in both auditory cortices. A beamformer takes
-each source for interference to the other and cancels both. There are two ways out.
+each source for interference to the other and cancels part of both. There are two ways
+out.
 """
 
 # %%

@@ -42,12 +42,13 @@ epochs = mne.EpochsArray(data, info, events, -0.2, {"rare": 1, "common": 2})
 # %%
 # Pass all the epochs, and name the two conditions. The common trials then help to
 # learn the noise. The same keywords ask whether there is a difference at all, and how
-# well its place is known.
+# well its place is known. The simulated head is the template itself, so ``head_error``
+# is small.
 
 inputs = epochs, forward, template.make_label("auditory", "rh")
 options = {"contrast": ("rare", "common"), "tmin": 0.07, "tmax": 0.17}
 
-stc, dipoles = mb.mldf(*inputs, **options)
+stc, dipoles = mb.mldf(*inputs, head_error=0.003, **options)
 _, p_values = mb.permutation_test(*inputs, n_permutations=200, rng=0, **options)
 boot = mb.bootstrap(*inputs, n_resamples=200, rng=0, **options)
 print(f"Error: {1e3 * np.linalg.norm(dipoles[0].pos[0] - points[deviant]):.1f} mm")
@@ -78,9 +79,8 @@ epochs = mne.EpochsArray(data, info, tmin=-0.5)
 # its sign: here :math:`-\sqrt{30^2 - 15^2} = -26` nAm.
 
 label = template.make_label("somatosensory", "lh")
-stc, dipoles = mb.mldf(
-    epochs, forward, label, induced=True, fmin=15, fmax=25, tmin=0.1, tmax=0.6
-)
+options = {"induced": True, "fmin": 15, "fmax": 25, "tmin": 0.1, "tmax": 0.6}
+stc, dipoles = mb.mldf(epochs, forward, label, head_error=0.003, **options)
 print(f"Error: {1e3 * np.linalg.norm(dipoles[0].pos[0] - points[hand]):.1f} mm")
 print(f"Amplitude: {1e9 * dipoles[0].amplitude[0]:.0f} nAm")
 

@@ -74,11 +74,11 @@ print(table.round().astype(int).to_string())
 # %%
 # The clusters
 # ------------
-# We draw the dipoles with narrow limits. The colours show the share of the spikes that
-# arises at each point. A dipole marks the centre of a discharge, not its extent.
+# We draw the dipoles with narrow limits. A dot grows with the number of spikes that
+# share its point. It marks the centre of a discharge, not its extent.
 # ``mb.viz.add_to_report(report, stc, dipoles)`` reports them all.
 
 clear = [peak for peak, limit in zip(peaks, table["limit (mm)"]) if limit < 20]
 brain = mb.viz.plot_localization(
-    stc, clear, forward, subjects_dir=template.subjects_dir
+    None, clear, forward, subjects_dir=template.subjects_dir
 )

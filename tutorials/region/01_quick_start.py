@@ -33,9 +33,11 @@ figure = epochs.average().plot(picks="grad")
 # --------
 # The response peaks at 60 ms. Give :func:`~mne_beamspace.mldf` the window around it,
 # and leave the epochs uncropped, since it learns the noise from their whole length.
-# There is no covariance to compute and no regularization to choose.
+# There is no covariance to compute and no regularization to choose. The simulated head
+# is the template itself, so we give the ``head_error`` of a person's own MRI.
 
-stc, dipoles = mb.mldf(epochs, forward, label, tmin=0.03, tmax=0.09, verbose=True)
+options = {"tmin": 0.03, "tmax": 0.09, "head_error": 0.003}
+stc, dipoles = mb.mldf(epochs, forward, label, verbose=True, **options)
 
 # %%
 # The fit works in a *beamspace*: the few field patterns that the region can produce.
@@ -51,14 +53,16 @@ brain = mb.viz.plot_localization(stc, dipoles, forward, subjects_dir=subjects_di
 
 # %%
 # The dipole is an :class:`mne.Dipole` with a row for each sample of the window. The
-# simulated pulse had a height of 30 nAm.
+# simulated pulse had a height of 30 nAm, and the band shows the fit's 95 % limits.
 
 dipole = dipoles[0]
 error = np.linalg.norm(dipole.pos[0] - experiment.position)
 print(f"{1e3 * error:.1f} mm from the true source")
 
 figure, axes = plt.subplots(figsize=(5, 3), layout="constrained")
-axes.plot(1e3 * dipole.times, 1e9 * dipole.amplitude)
+moment, limit = 1e9 * dipole.amplitude, 1e9 * dipole.conf["qlong"]
+axes.plot(1e3 * dipole.times, moment)
+axes.fill_between(1e3 * dipole.times, moment - limit, moment + limit, alpha=0.2)
 axes.set(xlabel="Time (ms)", ylabel="Moment (nAm)")
 plt.show()
 
@@ -68,7 +72,7 @@ plt.show()
 # So far the dipole sits on one of the forward's points. With the head model as
 # ``bem``, it may move between them.
 
-stc, dipoles = mb.mldf(epochs, forward, label, tmin=0.03, tmax=0.09, bem=experiment.bem)
+stc, dipoles = mb.mldf(epochs, forward, label, bem=experiment.bem, **options)
 error = np.linalg.norm(dipoles[0].pos[0] - experiment.position)
 print(f"{1e3 * error:.1f} mm from the true source")
 

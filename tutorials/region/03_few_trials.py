@@ -64,6 +64,7 @@ axes.legend()
 plt.show()
 
 # %%
+# The response is so weak that ``mldf`` warns of a position that the data do not settle.
 # Six runs of one source are only an illustration. :doc:`/benchmarks` compares the
 # methods over many sources.
 #
@@ -94,9 +95,10 @@ scatter
 
 # %%
 # The dots are the resamples, and the colours the 50 % and 95 % credible regions. Two
-# banks of a fold are close in the head, but far apart on the inflated cortex.
+# banks of a fold are close in the head, but far apart on the inflated cortex. The
+# simulated head is the template itself, so ``head_error`` is small.
 
-stc, dipoles = mb.mldf(epochs, forward, label, **window)
+stc, dipoles = mb.mldf(epochs, forward, label, head_error=0.003, **window)
 brain = mb.viz.plot_localization(
     stc, dipoles, forward, subjects_dir=subjects_dir, bootstrap=scatter
 )

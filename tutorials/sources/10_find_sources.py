@@ -35,9 +35,11 @@ epochs = mb.datasets.simulate_epochs(info, forward, sources, waves, rng=0)
 # How many, and where
 # -------------------
 # Each source has a probability of being there, and a radius within which it lies with
-# a probability of 95 %.
+# a probability of 95 %. On a template, the radii allow for a brain that is not the
+# person's. Here the template is the true head, so we give the ``head_error`` of a
+# person's own MRI.
 
-model = mb.find_sources(epochs, forward, tmin=0.03, tmax=0.14)
+model = mb.find_sources(epochs, forward, tmin=0.03, tmax=0.14, head_error=0.003)
 print(model)
 figure = model.plot()
 
@@ -53,7 +55,7 @@ figure = mb.viz.plot_localization(
 )
 
 # %%
-# The simulation lets us check the radii.
+# The simulated sources lie on the forward's points, so a fit can hit them exactly.
 
 for dipole, radius in zip(model.dipoles, model.radius()):
     error = np.linalg.norm(forward["source_rr"][sources] - dipole.pos[0], axis=1).min()

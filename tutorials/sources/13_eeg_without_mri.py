@@ -36,7 +36,7 @@ raw.apply_function(lambda signal: 0.01 * signal, picks="P4..")
 raw.set_annotations(mne.Annotations(np.arange(30) + 0.5, 0, "touch"))
 scratch = tempfile.TemporaryDirectory()
 fname = Path(scratch.name) / "touch-raw.fif"
-raw.save(fname)
+saved = raw.save(fname)
 
 # %%
 # In Python

@@ -9,8 +9,8 @@ Each component gets one dipole, a mirrored pair, or the reason why it has none.
 # %%
 # A decomposition
 # ---------------
-# We mix a rhythm of the left hand area, one that both visual cortices share, and a
-# loose electrode into some noise, and run an ICA.
+# We mix a rhythm of the left hand area, one that two mirrored places share, and a loose
+# electrode into some noise, and run an ICA.
 
 import mne
 import numpy as np

@@ -64,12 +64,13 @@ calibrated = mb.calibrate(model, guides, known, criterion="beamsum", **window)
 
 # %%
 # The result is an :class:`mne.Forward`. We localize six other sources with and without
-# it. The wrong model's misfit can draw a warning of a second source.
+# it. The simulated brain is the template itself, so ``head_error`` is small.
 
 search = mb.Sphere((-0.035, 0.005, 0.085), 0.055)
+options = {"head_error": 0.003, **window}
 figure, axes = plt.subplots(figsize=(5, 3), layout="constrained")
 for name, forward, shift in [("Model", model, -0.2), ("Calibrated", calibrated, 0.2)]:
-    results = [mb.mldf(epochs, forward, search, **window) for epochs in recordings]
+    results = [mb.mldf(epochs, forward, search, **options) for epochs in recordings]
     found = np.array([dipoles[0].pos[0] for _, dipoles in results])
     errors = 1e3 * np.linalg.norm(found - model["source_rr"][sources], axis=1)
     bars = axes.bar(np.arange(1, 7) + shift, errors, 0.4)

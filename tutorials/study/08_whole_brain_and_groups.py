@@ -69,7 +69,8 @@ print(group)
 figure = group.plot()
 
 # %%
-# The group also refines each person's own place.
+# The group also refines each person's own place. Finding nothing hardly rules out a
+# faint source, so even the last two people, who have none, may well seem to have it.
 
 group.members[0].round(2)
 
