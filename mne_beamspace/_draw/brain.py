@@ -20,7 +20,6 @@ def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
     halves = lay_out(scene, surface)
     brain = _open_window(Path(str(scene.folder)), halves, surface)
     low, high = scene.limits
-    colored = bool(np.nan_to_num(scene.values).any())
     for half in halves:
         brain.add_data(
             half.values,
@@ -30,7 +29,7 @@ def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
             colormap=scene.colormap(),
             hemi=half.name,
             time_label=None,
-            colorbar=colored and not scene.credible,
+            colorbar=scene.has_colors and not scene.credible,
             colorbar_kwargs={"n_labels": 3, "fmt": "%.3g"},
         )
     if show:
@@ -39,7 +38,7 @@ def draw_brain(scene: Scene, surface: str, show: bool) -> "mne.viz.Brain":
         brain.plotter.subplot(0, column)
         _add_marks(brain.plotter, half)
         _turn(brain.plotter, half)
-        if colored and column == 0:  # which has the colour bar
+        if scene.has_colors and column == 0:  # which has the colour bar
             _explain_colors(brain.plotter, scene)
     brain.plotter.render()
     return brain

@@ -59,7 +59,7 @@ def scene_colors(scene: Scene) -> ScalarMappable:
 
 def add_colorbar(figure: Figure, scene: Scene) -> Figure:
     """Explain the colours, if the map has any."""
-    if not np.nan_to_num(scene.values).any():
+    if not scene.has_colors:
         return figure
     colors = scene_colors(scene)
     bar = figure.colorbar(colors, ax=figure.axes, shrink=0.55, aspect=18, pad=0.03)
@@ -82,8 +82,11 @@ def _draw_cortex(
     figure: Figure, scene: Scene, colors: ScalarMappable, surface: str, folder: Path
 ) -> None:
     halves = [panel for half in lay_out(scene, surface) for panel in panels(half)]
-    figure.set_size_inches(2 + 4.2 * len(halves), 4.2)
-    for half, axes in zip(halves, figure.subplots(1, len(halves), squeeze=False)[0]):
+    n_columns = len(halves) if len(halves) < 4 else 2
+    n_rows = -(-len(halves) // n_columns)
+    figure.set_size_inches(2 + 4.2 * n_columns, 0.8 + 3.4 * n_rows)
+    for index, half in enumerate(halves, 1):
+        axes = figure.add_subplot(n_rows, n_columns, index)
         curvature = nib.freesurfer.read_morph_data(
             folder / "surf" / f"{half.name}.curv"
         )

@@ -86,6 +86,12 @@ class Scene:
         return 0.0 if self.signed else self.limits[0]
 
     @property
+    def has_colors(self) -> bool:
+        """Whether there are colours to explain."""
+        values = np.nan_to_num(self.values)
+        return bool(np.any(values > self.blank if self.credible else values))
+
+    @property
     def foci(self) -> Array:
         """The dipoles' positions, or else that of the map's peak."""
         if len(self.positions):

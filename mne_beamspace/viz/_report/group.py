@@ -52,15 +52,12 @@ def _answer(group: GroupModel) -> Iterator[str]:
     yield f"{count} found to be shared in this group of {people} people."
     changes = {1: ", where the power rises", -1: ", where the power falls", 0: ""}
     for row in table.itertuples():
+        name, chance = group.anatomy[row.Index][0]
         yield (
-            "Source {} is most likely in the {} (probability {:.2f}), placed to within "
-            "{:.0f} mm{}. The probability that it is shared is {:.2f}."
-        ).format(
-            row.Index + 1,
-            *group.anatomy[row.Index][0],
-            1e3 * row.radius,
-            changes[row.sign],
-            row.probability,
+            f"Source {row.Index + 1} is most likely in the {name} (probability "
+            f"{chance:.2f}), placed to within {1e3 * row.radius:.0f} mm"
+            f"{changes[row.sign]}. The probability that it is shared is "
+            f"{row.probability:.2f}."
         )
 
 

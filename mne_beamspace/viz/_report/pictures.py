@@ -133,11 +133,14 @@ def _events(result: Result, window: np.ndarray, missing: list[str]) -> Picture:
 
 def _map(title: str, result: Result, credible: bool, missing: list[str]) -> Picture:
     scene, of_events = result.make_scene(credible), result.record.of_events
-    caption = _REGIONS if scene.credible else ""
+    caption = _REGIONS if scene.credible and scene.has_colors else ""
     if of_events and not len(scene.cloud):
         caption = "No event passes, so none is drawn here. The cluster below has all."
     elif of_events:
-        caption = "Each dark dot is an event that passes. Those that fail are left out."
+        caption = (
+            "The dark dots are the events that pass. Where several share a point, the "
+            "dot is larger, and may hide the colour that counts them."
+        )
     elif len(scene.cloud):
         caption += " Each dark dot is a resample."
     if not shows_anatomy(scene):

@@ -152,10 +152,10 @@ def _events(result: Result) -> Iterator[str]:
         distances = np.linalg.norm(positions[:, None] - positions, axis=2)
         central = distances.sum(axis=1).argmin()
         near = np.median(distances[central])
+        around = f"within {1e3 * near:.0f} mm of it" if near else "at that very point"
         counts += (
             f". The most central of those that passed lies in the "
-            f"{_place(result, positions[central])}, and half of them within "
-            f"{1e3 * near:.0f} mm of it"
+            f"{_place(result, positions[central])}, and half of them {around}"
         )
     yield f"{counts}."
     for criterion, own in zip(CRITERIA, met.T):
