@@ -29,11 +29,18 @@ exclude_patterns = ["_build", "_templates"]
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
+html_theme_options = {
+    "header_links_before_dropdown": 6,
+    "navbar_align": "left",
+    # Code needs the width more than a short page needs its own table of contents.
+    "secondary_sidebar_items": {"inputs": ["page-toc"], "api": ["page-toc"]},
+}
 html_sidebars = {
     "index": [],
     "choosing": [],
+    "from_mne": [],
     "inputs": [],
+    "report": [],
     "template": [],
     "contributing": [],
 }

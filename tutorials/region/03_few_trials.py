@@ -96,7 +96,8 @@ scatter
 # %%
 # The dots are the resamples, and the colours the 50 % and 95 % credible regions. Two
 # banks of a fold are close in the head, but far apart on the inflated cortex. The
-# simulated head is the template itself, so ``head_error`` is small.
+# simulated head is the template itself, so ``head_error`` is small. With so faint a
+# response, some resamples stray well beyond the regions.
 
 stc, dipoles = mb.mldf(epochs, forward, label, head_error=0.003, **window)
 brain = mb.viz.plot_localization(

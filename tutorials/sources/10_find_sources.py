@@ -10,7 +10,7 @@ You seldom know how many sources a response has, or where to look for them.
 # %%
 # The data
 # --------
-# Twenty trials hold three sources. The two in the auditory cortices have the same time
+# Twenty trials hold three sources. The two in the temporal lobes have the same time
 # course, which would make a beamformer cancel them.
 
 import mne
