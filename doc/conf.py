@@ -2,6 +2,7 @@
 
 import os
 import urllib.request
+import warnings
 from pathlib import Path
 
 import matplotlib
@@ -28,11 +29,18 @@ exclude_patterns = ["_build", "_templates"]
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
+html_theme_options = {
+    "header_links_before_dropdown": 6,
+    "navbar_align": "left",
+    # Code needs the width more than a short page needs its own table of contents.
+    "secondary_sidebar_items": {"inputs": ["page-toc"], "api": ["page-toc"]},
+}
 html_sidebars = {
     "index": [],
     "choosing": [],
+    "from_mne": [],
     "inputs": [],
+    "report": [],
     "template": [],
     "contributing": [],
 }
@@ -94,6 +102,14 @@ sphinx_gallery_conf = {
 }
 # The scraper is a function, which Sphinx cannot keep between builds.
 suppress_warnings = ["config.cache"]
+
+
+def format_warning(message, category, *place):
+    """Show a tutorial's warning without the path at which the manual was built."""
+    return f"{category.__name__}: {message}\n"
+
+
+warnings.formatwarning = format_warning
 
 
 def plain_text(app, environment, node, content):

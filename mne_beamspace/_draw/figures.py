@@ -36,6 +36,7 @@ from mne_beamspace._draw.scene import (
 _PLANES = {"Sagittal": (1, 2, 0), "Coronal": (0, 2, 1), "Axial": (0, 1, 2)}
 _MRI_AXES = ("MRI right (mm)", "MRI anterior (mm)", "MRI superior (mm)")
 _SLAB = 10.0  # marks within this distance of a slice are drawn on it
+_MEDIAL = 0.5  # cosine between a view and the direction of the other hemisphere
 _LIGHT = np.array([-0.25, 0.35, 0.9])
 
 
@@ -58,7 +59,7 @@ def scene_colors(scene: Scene) -> ScalarMappable:
 
 def add_colorbar(figure: Figure, scene: Scene) -> Figure:
     """Explain the colours, if the map has any."""
-    if not np.nan_to_num(scene.values).any():
+    if not scene.has_colors:
         return figure
     colors = scene_colors(scene)
     bar = figure.colorbar(colors, ax=figure.axes, shrink=0.55, aspect=18, pad=0.03)
@@ -81,8 +82,11 @@ def _draw_cortex(
     figure: Figure, scene: Scene, colors: ScalarMappable, surface: str, folder: Path
 ) -> None:
     halves = [panel for half in lay_out(scene, surface) for panel in panels(half)]
-    figure.set_size_inches(2 + 4.2 * len(halves), 4.2)
-    for half, axes in zip(halves, figure.subplots(1, len(halves), squeeze=False)[0]):
+    n_columns = len(halves) if len(halves) < 4 else 2
+    n_rows = -(-len(halves) // n_columns)
+    figure.set_size_inches(2 + 4.2 * n_columns, 0.8 + 3.4 * n_rows)
+    for index, half in enumerate(halves, 1):
+        axes = figure.add_subplot(n_rows, n_columns, index)
         curvature = nib.freesurfer.read_morph_data(
             folder / "surf" / f"{half.name}.curv"
         )
@@ -91,7 +95,10 @@ def _draw_cortex(
         paint = colors.to_rgba(half.values)
         _draw_hemisphere(axes, half, grey + paint[:, 3:] * (paint[:, :3] - grey))
         side = "Left" if half.name == "lh" else "Right"
-        axes.set(aspect="equal", title=f"{side} hemisphere")
+        medial = half.view[0] * (1 if half.name == "lh" else -1) > _MEDIAL
+        axes.set(
+            aspect="equal", title=f"{side} hemisphere" + ", medial side" * int(medial)
+        )
         axes.set_axis_off()
 
 
