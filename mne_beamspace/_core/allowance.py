@@ -16,8 +16,9 @@ from mne_beamspace._core.kernel import Sources
 from mne_beamspace._core.rank import spectrum
 from mne_beamspace._core.statistics import Statistics
 
+DISPLACEMENT = 0.005  # metres by which such errors may seem to move a source
+
 _CHANNEL_ERROR = 0.003  # variance at each channel, as a share of the response's power
-_DISPLACEMENT = 0.005  # metres along each axis, by which a source may seem to be moved
 _UNFORESEEN = 0.2  # of that error's size, which it may have in any other direction
 
 
@@ -49,8 +50,8 @@ def smoothing(whitener: Array) -> Array:
 def field_errors(sources: Sources, source: Sources, moment: Array) -> Array:
     """Get the root, as rows, of the covariance of a unit moment's field nearby."""
     squares = cdist(source.positions, sources.positions, "sqeuclidean")[0]
-    near = np.flatnonzero(squares <= max((3 * _DISPLACEMENT) ** 2, squares.min()))
-    weights = softmax(-squares[near] / (2 * _DISPLACEMENT**2))
+    near = np.flatnonzero(squares <= max((3 * DISPLACEMENT) ** 2, squares.min()))
+    weights = softmax(-squares[near] / (2 * DISPLACEMENT**2))
     moments = sources.axes[near] @ (moment @ source.axes[0])
     if sources.rank == 1:  # fixed moments keep their size, whichever way they point
         moments = np.copysign(1, moments)

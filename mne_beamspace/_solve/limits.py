@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from mne_beamspace._core import Array
+from mne_beamspace._core.allowance import DISPLACEMENT
 from mne_beamspace._core.credible import HEAD_ERROR, TEMPLATE_ERROR, PositionPosterior
 from mne_beamspace._core.limits import confidence_limits
 from mne_beamspace._core.mldf import Mldf
@@ -108,12 +109,13 @@ def position_evidence(
 def position_posterior(
     problem: Problem, dipole: Found, probabilities: Array
 ) -> PositionPosterior:
-    """Join a dipole's posterior to the errors of the grid and of the head model."""
+    """Join a dipole's posterior to the errors of the grid, its field and the head."""
     stated = problem.options.head_error
     usual = TEMPLATE_ERROR if Grid.of(problem.region).on_template else HEAD_ERROR
     error = usual if stated is None else float(stated)
     if "eeg" in problem.space.kinds:
         error *= _EEG_ERROR
+    error = float(np.hypot(error, DISPLACEMENT))
     spacing = min(problem.region.spacing_at(dipole.index), MAX_SPACING)
     return PositionPosterior(problem.sources.positions, probabilities, spacing, error)
 

@@ -82,7 +82,8 @@ head_error : float | None
     The typical distance, in metres, by which the head model misplaces the brain. It
     widens the credible radii and regions, and changes nothing else. ``None`` is 3 mm
     in a person's own head, and 16 mm on the template fsaverage. With EEG it is taken
-    1.25 times, for the unknown conductivity of the skull.
+    1.25 times, for the unknown conductivity of the skull. Since no real source is
+    quite a dipole, 5 mm are added in quadrature.
 """,
     "rng": """
 rng : int | numpy.random.Generator | None

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 import mne_beamspace as mb
 from benchmarks import certainty, people, recordings
 from benchmarks.sources import positions
+from benchmarks.wrong_head import wrong_head
 from mne_beamspace.datasets._simulation import normal_gain, pulse
 from tests.helpers import TIMES, WINDOW, visible_source
 
@@ -90,3 +91,14 @@ def test_one_real_field_is_not_split_into_twins(data_dir):
     forward = mne.make_forward_solution(evoked.info, None, src, sphere)
     (dipole,) = mb.find_sources(evoked, forward, tmin=0.032, tmax=0.055).dipoles
     assert np.abs(dipole.amplitude).max() < 15e-9  # mne.fit_dipole gives 7 to 9 nAm
+
+
+def test_the_radius_of_a_strong_source_allows_for_a_wrong_skull(data_dir):
+    """At a rate of 95 %, more than 2 misses in 12 draws have a chance of 2 %."""
+    head, rng, misses = wrong_head("eeg", 0), np.random.default_rng(0), 0
+    for pick in rng.choice(len(head.positions), 12):
+        epochs = head.record([pick], head.pulses([0.06], 10), 15, rng)
+        model = mb.find_sources(epochs, head.forward, head_error=0.003, **WINDOW)
+        error = np.linalg.norm(model.dipoles[0].pos[0] - head.positions[pick])
+        misses += error > model.radius()[0]
+    assert misses <= 2
