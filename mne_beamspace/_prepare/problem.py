@@ -216,8 +216,8 @@ def _report(inputs: Inputs, n_dims: int, error: float, n_independent: float) -> 
     decide(
         "Beamspace",
         f"Scanning {len(region)} points of {region.name} in dimension {n_dims}, which "
-        f"loses {100 * error:.2g} % of their fields' energy, with {ratio:.1f} "
-        "independent samples per dimension",
+        f"loses {round(100 * error, 6):.2g} % of their fields' energy, with "
+        f"{ratio:.1f} independent samples per dimension",
     )
     # The defaults fill in what the samples leave open, if there are some at all.
     copes = inputs.sizing.adapts and inputs.noise.shrinks

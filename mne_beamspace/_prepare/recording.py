@@ -215,8 +215,8 @@ def _find_faulty(
     if faulty := [eeg[i] for i in unpredictable(places, pieces, response, fields)]:
         warn(
             f"Left out electrodes that their neighbours cannot predict: "
-            f"{listing(faulty)}. They may be dead, swapped or hold an artifact. Look "
-            "at these channels, and mend them or add them to info['bads']."
+            f"{listing(faulty)}, which may be dead, swapped or hold an artifact. Look "
+            "at these channels, and mend them or mark them as bad."
         )
     return faulty
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from mne_beamspace._core import Array
 from mne_beamspace._core.moments import fit_time_courses
+from mne_beamspace._core.posterior import SURE
 from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._methods.instants.fits import (
     SHARP,
@@ -21,9 +22,11 @@ from mne_beamspace._methods.instants.maths.places import Places
 from mne_beamspace._methods.instants.maths.priors import follow
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._solve.limits import (
+    VAGUE,
     LimitEstimator,
     noise_variance,
     position_posterior,
+    widest_limit,
 )
 from mne_beamspace._solve.peaks import find_peaks
 from mne_beamspace._solve.results import (
@@ -33,6 +36,7 @@ from mne_beamspace._solve.results import (
     make_record,
 )
 from mne_beamspace._solve.steps import statistics
+from mne_beamspace._utils.logging import doubt
 
 
 def track(problem: Problem) -> tuple[SourceMap, mne.Dipole]:
@@ -63,6 +67,12 @@ def track(problem: Problem) -> tuple[SourceMap, mne.Dipole]:
         courses.append(course)
         limits = estimate(pooled[i], course, places.mass(i))
         rows.append(make_dipole(course, problem.times[[i]], limits))
+    best = min(widest_limit(row)[0] for row in rows)
+    if best > VAGUE and places.present.max() > SURE:
+        doubt(
+            f"Every position is uncertain by more than {1e3 * VAGUE:g} mm. Give a "
+            "region, or localize the whole window with find_sources."
+        )
     record = make_record(
         problem,
         places.maps,

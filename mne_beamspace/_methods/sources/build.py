@@ -92,7 +92,7 @@ def _check_posterior(stats: Statistics, posterior: SourcePosterior) -> str | Non
     )
     message = (
         f"{part} of a kind that no few dipoles explain: widespread activity, or an "
-        "artifact. See the residual, and map it with make_lcmv or a minimum norm."
+        "artifact. Map it with make_lcmv, scan_rhythms or a minimum norm."
     )
     warn(message)
     return message

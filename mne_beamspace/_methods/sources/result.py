@@ -220,8 +220,9 @@ class SourceModel:
     def _summary(self) -> dict[str, str]:
         rows = {
             dipole.name: f"({1e3 * x:.0f}, {1e3 * y:.0f}, {1e3 * z:.0f}) ± "
-            f"{1e3 * radius:.0f} mm, {1e9 * amplitude:.3g} nAm at {1e3 * time:.0f} ms, "
-            f"probability {probability:.2f}"
+            f"{1e3 * radius:.0f} mm, {1e9 * amplitude:.3g} nAm"
+            + (f" at {1e3 * time:z.0f} ms" if len(dipole.times) > 1 else "")
+            + f", probability {probability:.2f}"
             for dipole, (x, y, z, probability, radius, time, amplitude, _) in zip(
                 self.dipoles, self._rows()
             )

@@ -123,7 +123,7 @@ def _n_behind(cov: mne.Covariance) -> int:
 def _log_screening(trials: Trials, times: Array, numbers: Array) -> None:
     def spans(mask: Array) -> str:
         parts = [1e3 * times[part] for part in stretches(mask)]
-        return listing([f"{part[0]:.0f} to {part[-1]:.0f} ms" for part in parts])
+        return listing([f"{part[0]:z.0f} to {part[-1]:z.0f} ms" for part in parts])
 
     decide("Noise", f"Quiet stretches: {spans(trials.quiet) or 'none'}")
     if (left_out := trials.mask(trials.baseline) & ~trials.quiet).any():

@@ -148,3 +148,9 @@ def test_the_median_nerve_response_follows_mne(data_dir):
         part = evoked.copy().crop(*span)
         theirs = mne.fit_dipole(part, cov, sphere, verbose="error")[0]
         assert errors_mm(ours.copy().crop(*span), theirs.pos).max() < 10
+
+
+def test_a_clear_response_with_no_sharp_place_is_warned_of(data_dir):
+    epochs = mne.read_epochs(data_dir / "oddball" / "oddball-epo.fif").pick("eeg")
+    with pytest.warns(RuntimeWarning, match="Every position is uncertain"):
+        mb.fit_moving(epochs, contrast=("target", "standard"), tmin=0.3, tmax=0.5)
