@@ -43,11 +43,15 @@ def files(tmp_path_factory):
     epochs.save(folder / "2-epo.fif", fmt="double")
     mne.write_evokeds(folder / "2-ave.fif", epochs.average(by_event_type=True))
     (folder / "broken.edf").write_bytes(b"0       not a recording")
+    (folder / "model.h5").touch()
     return folder
 
 
 def words(files, line):
-    return [str(files / w) if w.endswith((".fif", ".edf")) else w for w in line.split()]
+    return [
+        str(files / w) if w.endswith((".fif", ".edf", ".h5")) else w
+        for w in line.split()
+    ]
 
 
 def joined(files, line):
@@ -110,6 +114,18 @@ def test_all_kinds_of_file_give_the_same_response(files):
     np.testing.assert_allclose(evoked.data, difference, atol=1e-11)
 
 
+def test_an_anonymous_person_is_known_by_their_runs(files):
+    first, same, other = (
+        joined(files, line).info["subject_info"]["his_id"]
+        for line in (
+            "1-raw.fif 2-raw.fif --event S1",
+            "2-raw.fif 1-raw.fif --event S1 --filter 1 30",
+            "2-epo.fif",
+        )
+    )
+    assert first == same != other
+
+
 def test_filter_baseline_montage_and_bad_channels(files):
     flags = "--filter 0 20 --baseline -0.4 -0.1 --bad Cz.."
     epochs = joined(files, f"1-raw.fif --event S1 {flags}")
@@ -146,6 +162,7 @@ def test_triggers_and_a_montage(tmp_path):
         ("2-epo.fif 2-epo.fif", "given twice"),
         ("own-fwd.fif", "holds no continuous data"),
         ("broken.edf", "Cannot read"),
+        ("model.h5", "give their files to mne_beamspace.find_group_sources"),
         ("absent.edf", "There is no file"),
         ("--event S1", "give a file"),
         ("2-epo.fif --tmin soon", "invalid float"),

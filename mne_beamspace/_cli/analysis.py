@@ -80,7 +80,8 @@ def _write(model: mb.SourceModel, args: Namespace) -> None:
     report = mne.Report(title="Sources")
     title = condition or "All trials"
     mb.viz.add_to_report(report, model, title=title, subjects_dir=args.subjects_dir)
-    table = model.to_data_frame().assign(condition=condition, file=args.files[0].name)
+    files = ", ".join(path.name for path in args.files)
+    table = model.to_data_frame().assign(condition=condition, file=files)
     table = table.map(lambda cell: _as_text(cell) if isinstance(cell, str) else cell)
     table.index += 1  # as in the sources' names
     with tempfile.TemporaryDirectory(dir=args.out, prefix=".saving-") as scratch:

@@ -9,7 +9,8 @@ from mne_beamspace import __version__
 
 _DESCRIPTION = """Find the sources of a response in EEG or MEG files, and write
 report.html, model-sources.h5 and sources.tsv. With no file, run a demo on simulated
-data. Times are in seconds from the event, and frequencies in Hz."""
+data. Times are in seconds from the event, and frequencies in Hz. For a group, run this
+for each person, and give the saved models to mne_beamspace.find_group_sources."""
 
 
 class _Parser(argparse.ArgumentParser):

@@ -88,6 +88,11 @@ def _tags(name: str) -> set[str]:
 
 
 def _read_any(path: Path) -> list[Run]:
+    if path.suffix.lower() == ".h5":
+        raise ValueError(
+            "it is no recording. To pool saved models, give their files to "
+            "mne_beamspace.find_group_sources in Python."
+        )
     if path.suffix.lower() == ".set":
         return [_read_eeglab(path)]
     if not path.name.lower().endswith((".fif", ".fif.gz")):

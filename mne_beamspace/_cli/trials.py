@@ -1,5 +1,6 @@
 """From the runs that were read to the one Epochs or Evoked that is analysed."""
 
+import hashlib
 from argparse import Namespace
 from collections import Counter
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from mne_beamspace._cli.reading import Run, events_of, match_events, read
 from mne_beamspace._core import Array
+from mne_beamspace._methods.group.people import NOBODY
 from mne_beamspace._utils.logging import decide, listing
 
 _BEFORE, _AFTER = 0.3, 0.1  # seconds that are cut beyond the event and the window
@@ -20,6 +22,7 @@ def join_runs(runs: list[Run], args: Namespace) -> mne.BaseEpochs | mne.Evoked:
     groups = _conditions(Counter(name for _, own in events for name in own), runs, args)
     codes = {name: code for code, own in enumerate(groups, 1) for name in own}
     _describe_channels(runs, args)
+    _name_person(runs)
     parts, counts = [], Counter[int]()
     for run, (samples, names) in zip(runs, events):
         if (own := np.array([codes.get(name, 0) for name in names])).any():
@@ -77,6 +80,22 @@ def _describe_channels(runs: list[Run], args: Namespace) -> None:
             run.set_montage(_montage(args.montage), match_case=False, on_missing="warn")
     if args.montage:
         decide("Montage", f"Placed the electrodes as in {args.montage}")
+
+
+def _name_person(runs: list[Run]) -> None:
+    """Name an anonymous person by their data, lest a group take them twice."""
+    known = dict(runs[0].info["subject_info"] or {})
+    if str(known.get("his_id", "")) in NOBODY:
+        known["his_id"] = f"recording {min(map(_digest, runs))}"
+        for run in runs:
+            run.info["subject_info"] = known
+
+
+def _digest(run: Run) -> str:
+    middle = len(run.times) // 2
+    is_raw = isinstance(run, mne.io.BaseRaw)
+    part = {"start": middle, "stop": middle + int(run.info["sfreq"])} if is_raw else {}
+    return hashlib.sha256(run.get_data(**part).tobytes()).hexdigest()[:12]
 
 
 def _montage(name: str) -> str | mne.channels.DigMontage:

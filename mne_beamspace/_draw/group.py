@@ -44,9 +44,9 @@ def _draw_chances(axes: Axes, chances: Array, names: list[str]) -> None:
         return
     width = 0.8 / len(names)
     for i, (own, name) in enumerate(zip(chances, names)):
-        offsets = np.arange(len(own)) - 0.4 + width * (i + 0.5)
+        offsets = np.arange(1, len(own) + 1) - 0.4 + width * (i + 0.5)
         axes.bar(offsets, own, width, color=dipole_color(i), label=name)
-    axes.set(xlabel="Index of the person", ylabel="Probability of having it")
+    axes.set(xlabel="Person, in the order given", ylabel="Probability of having it")
     axes.set_ylim(0, 1)
     axes.locator_params(axis="x", integer=True)
     axes.figure.legend(loc="outside lower center", ncols=2)

@@ -1,7 +1,7 @@
 """Take from each person's model what a group needs, and check that they can pool."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,12 +15,12 @@ from mne_beamspace._methods.sources.result import SourceModel, read_source_model
 from mne_beamspace._solve.anatomy import Folder
 from mne_beamspace._solve.record import Record
 from mne_beamspace._utils.checks import check_type
-from mne_beamspace._utils.logging import listing, warn
+from mne_beamspace._utils.logging import decide, listing, warn
 from mne_beamspace._utils.storage import PathLike
 
 _LEAST = 1e-30  # likelihood ratio, so that a person always has some place
 _POOLED = ("find_sources", "fit_components")
-_NOBODY = {"", "0", "X"}  # what MNE's anonymization and EDF put in place of an identity
+NOBODY = {"", "0", "X"}  # what MNE's anonymization and EDF put in place of an identity
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,10 @@ class Person:
         A hash of each epoch.
     identities : list of str
         Whatever names the person.
+    n_trials : int
+        The number of trials that the response is worth.
+    warned : bool
+        Whether the fit gave a warning.
     """
 
     name: str
@@ -58,13 +62,15 @@ class Person:
     settings: dict[str, Any]
     fingerprints: list[str]
     identities: list[str]
+    n_trials: int
+    warned: bool
 
 
 def read_people(
     models: Iterable[SourceModel | PathLike], subjects_dir: Folder
 ) -> list[Person]:
     """Read the models one at a time, and refuse those that cannot be pooled."""
-    if isinstance(models, str) or not isinstance(models, Iterable):
+    if isinstance(models, str | Mapping) or not isinstance(models, Iterable):
         raise TypeError(
             "models must be a list with one SourceModel, or its file, for each person, "
             f"got {type(models).__name__}."
@@ -81,6 +87,7 @@ def read_people(
     _check_kinds(people)
     _check_distinct(people)
     _check_settings(people)
+    _describe(people)
     return people
 
 
@@ -102,7 +109,7 @@ def _person(record: Record, name: str, subjects_dir: Folder) -> Person:
             ratios * (signs == sign), _LEAST
         )
     his_id = str((record.info["subject_info"] or {}).get("his_id", ""))
-    identities = [] if his_id in _NOBODY else [f"his_id {his_id!r} in subject_info"]
+    identities = [] if his_id in NOBODY else [f"his_id {his_id!r} in subject_info"]
     if grid.subject and not grid.in_mni:
         identities.append(f"anatomy of the subject {grid.subject!r}")
     return Person(
@@ -115,6 +122,8 @@ def _person(record: Record, name: str, subjects_dir: Folder) -> Person:
         record.settings,
         record.fingerprints,
         identities,
+        traces.nave,
+        bool(record.log and record.log.warnings),
     )
 
 
@@ -146,6 +155,25 @@ def _check_distinct(people: Sequence[Person]) -> None:
                 f"{f'the {mark}' if is_name else 'some of their data'}. Give one model "
                 "for each person, fitted to all of their trials together."
             )
+
+
+def _describe(people: Sequence[Person]) -> None:
+    """Note what is pooled, for the group's report."""
+    first, counts = people[0], [person.n_trials for person in people]
+    settings = first.settings
+    parts = ["{:z.0f} to {:z.0f} ms".format(*1e3 * first.window)]
+    if settings.get("induced"):
+        parts.append("the power at {fmin:g} to {fmax:g} Hz".format(**settings))
+    if contrast := settings.get("contrast"):
+        parts.append("{} minus {}".format(*contrast))
+    decide("Response", f"The first person's fit is of {', '.join(parts)}")
+    decide("Trials", f"A response is worth {min(counts)} to {max(counts)} trials")
+    if warned := [person.name for person in people if person.warned]:
+        decide(
+            "Warned fits",
+            f"{len(warned)} of the {len(people)} fits gave warnings, which their own "
+            f"reports show: {listing(warned)}",
+        )
 
 
 def _check_settings(people: Sequence[Person]) -> None:

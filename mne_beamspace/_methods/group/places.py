@@ -37,7 +37,8 @@ def common_places(record: Record, subjects_dir: Folder, name: str) -> tuple[Arra
 @cache
 def template_grid(on_cortex: bool) -> Grid:
     """Get the template's usual cortex, or a volume, with MNI space as the head's."""
-    src = load_template()._sources("ico4" if on_cortex else 0.007)
+    with mne.use_log_level("warning"):
+        src = load_template()._sources("ico4" if on_cortex else 0.007)
     positions = np.vstack([part["rr"][part["vertno"]] for part in src])
     return Grid(
         src.kind,

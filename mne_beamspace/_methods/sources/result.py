@@ -218,15 +218,17 @@ class SourceModel:
         return html_table(f"{len(self.dipoles)} source(s)", self._summary())
 
     def _summary(self) -> dict[str, str]:
-        rows = {
-            dipole.name: f"({1e3 * x:.0f}, {1e3 * y:.0f}, {1e3 * z:.0f}) ± "
-            f"{1e3 * radius:.0f} mm, {1e9 * amplitude:.3g} nAm"
-            + (f" at {1e3 * time:z.0f} ms" if len(dipole.times) > 1 else "")
-            + f", probability {probability:.2f}"
-            for dipole, (x, y, z, probability, radius, time, amplitude, _) in zip(
-                self.dipoles, self._rows()
+        rows = {}
+        for dipole, row in zip(self.dipoles, self._rows()):
+            *place, probability, radius, time, amplitude, _ = row
+            size = f"{1e9 * amplitude:.3g} nAm at {1e3 * time:z.0f} ms"
+            if self._record.signs is not None:
+                change = "rise" if amplitude > 0 else "fall"
+                size = f"a {change} of power of {1e9 * abs(amplitude):.3g} nAm"
+            rows[dipole.name] = (
+                "head ({:z.0f}, {:z.0f}, {:z.0f})".format(*1e3 * np.array(place))
+                + f" ± {1e3 * radius:.0f} mm, {size}, probability {probability:.2f}"
             )
-        }
         for name, point in zip(rows, [] if self.mni is None else self.mni):
             rows[name] += "; MNI ({:z.0f}, {:z.0f}, {:z.0f})".format(*point)
         for name, parts in zip(rows, self.anatomy or []):

@@ -84,7 +84,8 @@ def _people(group: GroupModel) -> str:
     columns = [[cell.format(*row) for row in own.values] for own in group.members]
     header = ["Person", *(f"Source {i + 1}" for i in range(len(columns)))]
     caption = (
-        "Each person's MNI position, and the probability that they have the source"
+        "Each person's MNI position, and the probability that they have the source. "
+        "Both lean on the group where a person's own data say little."
     )
     return html_grid(caption, header, list(zip(group._population.names, *columns)))
 

@@ -251,6 +251,7 @@ def test_file_plot_and_report(models, chosen, tmp_path):
     html = "".join(report.html)
     assert f"{'One' if len(group.mni) else 'No'} source was found" in html
     assert "research software" in html and "models[1]" in html
+    assert "fit is of 30 to 90 ms" in html
     for parts, members in zip(group.anatomy, group.members):
         assert parts[0][0] in html and "Credible regions" in html
         assert "({:z.0f}, {:z.0f}, {:z.0f}) mm".format(*members.values[2]) in html
