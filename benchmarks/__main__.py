@@ -39,7 +39,8 @@ PAGES = {
     "correlated": [
         "correlated --parts pair --draws 10",
         "correlated --parts three --draws 15",
-        "correlated --parts faint real --draws 150",
+        "correlated --parts faint --draws 150 --models covariance",
+        "correlated --parts real",
     ],
     "short_recordings": ["short_recordings"],
     "calibration": [

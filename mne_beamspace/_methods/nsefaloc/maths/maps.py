@@ -188,9 +188,8 @@ def _weigh(
     energy, moments = seen.strongest()
 
     def with_prior(values: Array) -> Scan:
-        known = replace(
-            stats, degrees=1e6 * (1 + values.max())
-        )  # it has its own levels
+        # The values have their own noise level, and have paid for their waveform.
+        known = replace(stats, degrees=1e6 * (1 + values.max()), weights=np.ones(1))
         shares = 2 * values.clip(0) / degrees_of(known)
         scaling = np.sqrt(shares * safe_inverse(energy))[:, None, None]
         as_clear = replace(seen, coordinates=seen.coordinates * scaling)
