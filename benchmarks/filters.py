@@ -135,7 +135,8 @@ def dics_draw(scene, forward, n_epochs, rng):
         if "common" in name:
             power = power / apply_dics_csd(baseline, made)[0].data
         peak = power.argmax()
-        course = made["weights"][0, peak] @ made["whitener"] @ data[..., after]
+        used = data[:, mne.pick_channels(info.ch_names, made["ch_names"])]
+        course = made["weights"][0, peak] @ made["whitener"] @ used[..., after]
         match = np.corrcoef(course.ravel(), courses[:, after].ravel())
         error = 1e3 * np.linalg.norm(forward["source_rr"][peak] - position)
         results[name] = error, abs(match[0, 1])
