@@ -20,7 +20,7 @@ from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._utils.logging import doubt, warn
 
-_VAGUE = 0.01  # metres of doubt in a position; more than the grid's spacing explains
+_VAGUE = 0.015  # metres of doubt; at 0.01, twice as many good results are warned of
 
 
 def check_fit(problem: Problem, stats: Statistics, fit: Fit) -> None:
