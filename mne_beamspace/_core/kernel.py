@@ -198,7 +198,7 @@ def _products(gain: Array, whitener: Array, signal: Array) -> tuple[Array, Array
 
 
 def _row_products(stack: Array) -> Array:
-    if stack.shape[2] > 50:
+    if stack.shape[2] > 50:  # long rows make the copy below the greater cost
         return np.einsum("sod,spd->sop", stack, stack)
     # With a copy, NumPy skips its symmetric routine, which is slow on small matrices.
     return stack @ stack.copy().swapaxes(1, 2)

@@ -20,7 +20,7 @@ from mne_beamspace._core.statistics import Statistics
 from mne_beamspace._prepare.problem import Problem
 from mne_beamspace._utils.logging import doubt, warn
 
-_VAGUE = 0.015  # metres of doubt; at 0.01, twice as many good results are warned of
+_DOUBTFUL = 0.015  # metres; at 0.01, twice as many good results are warned of
 
 
 def check_fit(problem: Problem, stats: Statistics, fit: Fit) -> None:
@@ -47,7 +47,7 @@ def check_evidence(
         expected_error(sources.positions, own, dipole)
         for own, dipole in zip(evidence, dipoles)
     )
-    if error > _VAGUE:
+    if error > _DOUBTFUL:
         doubt(
             "The data do not settle the position of a dipole, which hardly stands out "
             "from the noise. Check the window and the region, and use more epochs or "
@@ -57,7 +57,7 @@ def check_evidence(
     if len(dipoles) >= most_dipoles(sources):
         return
     shift = shift_by_one_more(stats, sources, dipoles, problem.method.turns)
-    if shift > _VAGUE:
+    if shift > _DOUBTFUL:
         doubt(
             f"The response has more than {len(dipoles)} source(s), and with one more a "
             f"dipole moves by {1e3 * shift:.0f} mm. Raise n_dipoles, or use "

@@ -65,6 +65,11 @@ class Person:
     n_trials: int
     warned: bool
 
+    @property
+    def span(self) -> str:
+        """The window in words."""
+        return "{:z.0f} to {:z.0f} ms".format(*1e3 * self.window)
+
 
 def read_people(
     models: Iterable[SourceModel | PathLike], subjects_dir: Folder
@@ -161,7 +166,7 @@ def _describe(people: Sequence[Person]) -> None:
     """Note what is pooled, for the group's report."""
     first, counts = people[0], [person.n_trials for person in people]
     settings = first.settings
-    parts = ["{:z.0f} to {:z.0f} ms".format(*1e3 * first.window)]
+    parts = [first.span]
     if settings.get("induced"):
         parts.append("the power at {fmin:g} to {fmax:g} Hz".format(**settings))
     if contrast := settings.get("contrast"):
@@ -179,8 +184,7 @@ def _describe(people: Sequence[Person]) -> None:
 def _check_settings(people: Sequence[Person]) -> None:
     windows = np.array([person.window for person in people])
     if np.ptp(windows, axis=0).max() > 1.001 * max(person.tstep for person in people):
-        spans = ["{:z.0f} to {:z.0f} ms".format(*own) for own in 1e3 * windows]
-        _warn_of("windows", spans)
+        _warn_of("windows", [person.span for person in people])
     for what, keys in {"bands": ("fmin", "fmax"), "contrasts": ("contrast",)}.items():
         values = [[person.settings.get(key) for key in keys] for person in people]
         if any(own != values[0] for own in values):
